@@ -1,0 +1,1 @@
+"""The window grid, and dask over its chunks."""

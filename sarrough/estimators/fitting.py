@@ -1,0 +1,108 @@
+"""The estimators by name, and the checked way in from Python."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from sarrough.errors import InputError
+from sarrough.estimators.bootstrap import fit_bootstrap
+from sarrough.estimators.observed import solve_observed
+from sarrough.estimators.solver import Estimates, in_two_stages, run_solver
+from sarrough.estimators.tables import build_model
+from sarrough.estimators.windows import Windows, sample_windows
+from sarrough.flags import SATURATED
+from sarrough.options import check
+from sarrough.stats.amplitudes import to_intensity
+from sarrough.stats.information import firth_terms, jeffreys_terms
+
+_TERMS = {"mle": None, "jeffreys": jeffreys_terms, "firth": firth_terms}
+
+
+@dataclass(frozen=True)
+class Fit:
+    """Fits of the G_A^0 law: arrays of one shape.
+
+    Attributes:
+        alpha: The roughness, unclipped. It is -inf for pure speckle and NaN where there is no fit.
+        gamma: The scale. It is inf where alpha is -inf.
+        flags: Bits: 1 monotone likelihood, 2 some pixels missing, 4 not fitted, 8 a saturated pixel,
+            16 fewer bootstrap resamples kept than asked for, 32 solver failed.
+    """
+
+    alpha: NDArray[np.float64]
+    gamma: NDArray[np.float64]
+    flags: NDArray[np.uint8]
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """An estimator with its settings. It is plain data, so that a cluster's workers use their own caches."""
+
+    name: str
+    looks: float
+    seed: int = 0
+    resamples: int | None = None
+
+    @classmethod
+    def checked(cls, name: Any, looks: Any, seed: Any, resamples: Any) -> "Estimator":
+        """The estimator for a caller's arguments."""
+        count = None if resamples is None else check("resamples", resamples)
+        return cls(check("estimator", name), check("looks", looks), check("seed", seed), count)
+
+    def __call__(self, windows: Windows) -> Estimates:
+        if self.name == "bootstrap":
+            return fit_bootstrap(windows, self.looks, self.seed, self.resamples)
+        if self.name == "jeffreys-observed":
+            stage = partial(solve_observed, build_model(self.looks, jeffreys_terms), windows)
+            return in_two_stages(stage, windows.origins.size)
+        return run_solver(build_model(self.looks, _TERMS[self.name]), windows)
+
+
+def to_fit(estimates: Estimates, shape: tuple[int, ...], saturated: NDArray[np.bool_] | None) -> Fit:
+    """Estimates in the usual parameters, with flag 8 for the `saturated` windows."""
+    with np.errstate(divide="ignore"):
+        alpha, gamma = -1 / estimates.texture, estimates.scale / estimates.texture
+    flags = estimates.flags.reshape(shape)
+    if saturated is not None:
+        flags[saturated] |= SATURATED
+    return Fit(alpha.reshape(shape), gamma.reshape(shape), flags)
+
+
+def fit(
+    amplitudes: ArrayLike,
+    looks: float,
+    estimator: str = "mle",
+    *,
+    seed: int = 0,
+    resamples: int | None = None,
+) -> Fit:
+    """Fit the G_A^0 law to samples of amplitudes.
+
+    The estimators are those of Pianto (2008), chapter 2. `mle` maximises the likelihood, and gives
+    alpha = -inf when that is monotone. `jeffreys` and `jeffreys-observed` add half the log determinant of
+    the expected or the observed information, and `firth` adjusts the score; these three stay finite.
+    `bootstrap` solves the MLE on the mean counts of the resamples that are not monotone. Where there are
+    several maxima, the highest is returned.
+
+    Args:
+        amplitudes: Shape (..., N), real or complex. NaN, infinite, zero and masked values are missing. A
+            sample is fitted if at least half of its values are valid and they are not all equal.
+        looks: The equivalent number of looks, at least 1.
+        estimator: `mle`, `jeffreys`, `jeffreys-observed`, `firth` or `bootstrap`.
+        seed: The seed of the bootstrap.
+        resamples: How many resamples the bootstrap keeps; 10 N by default.
+
+    Returns:
+        alpha, gamma and flags, each of shape (...).
+    """
+    run = Estimator.checked(estimator, looks, seed, resamples)
+    intensity, saturated = to_intensity(amplitudes)
+    if intensity.ndim == 0 or intensity.shape[-1] == 0:
+        raise InputError(
+            f"amplitudes need a shape (..., N) with a sample on the last axis, not {intensity.shape}."
+        )
+    estimates = run(sample_windows(intensity.reshape(-1, intensity.shape[-1])))
+    return to_fit(estimates, intensity.shape[:-1], None if saturated is None else saturated.any(axis=-1))

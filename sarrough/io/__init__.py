@@ -1,0 +1,1 @@
+"""Scenes, units, georeferencing, polygons and output files."""

@@ -1,0 +1,1 @@
+"""Classes, context and landing sites."""
