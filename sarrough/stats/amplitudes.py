@@ -9,7 +9,7 @@ from sarrough.errors import InputError
 
 
 def to_intensity(amplitudes: ArrayLike) -> tuple[NDArray[np.float64], NDArray[np.bool_] | None]:
-    """The intensities, with 0 for masked values, and where integers are at their type's maximum, if any are."""
+    """The intensities, with 0 for masked values, and the integers at their type's maximum, if any."""
     try:
         masked: Any = np.ma.asarray(amplitudes)
     except ValueError as error:
@@ -24,6 +24,5 @@ def to_intensity(amplitudes: ArrayLike) -> tuple[NDArray[np.float64], NDArray[np
             "amplitudes cannot be negative. Convert dB with 10 ** (db / 20), and set nodata values to NaN."
         )
     saturated = values == np.iinfo(values.dtype).max if values.dtype.kind in "ui" else None
-    return np.square(
-        values, dtype=np.float64
-    ), saturated if saturated is not None and saturated.any() else None
+    intensity = np.square(values, dtype=np.float64)
+    return intensity, saturated if saturated is not None and saturated.any() else None
