@@ -1,0 +1,134 @@
+"""One task for each chunk, on dask's threads or on a dask.distributed cluster."""
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from itertools import islice
+from threading import Lock
+from typing import Any, TypeVar
+
+import dask.threaded
+from dask.system import CPU_COUNT
+
+from sarrough import progress
+from sarrough.errors import InputError, OptionError, SarroughError
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+
+_CONNECT_SECONDS = 10
+_WORKER_SECONDS = 120
+
+
+@dataclass(frozen=True)
+class Runner:
+    """Where tasks run."""
+
+    workers: int | None = None
+    scheduler: str | None = None
+
+    @property
+    def threads(self) -> int:
+        return self.workers or CPU_COUNT
+
+    @property
+    def local(self) -> "Runner":
+        """The runner for tasks that need this machine's files."""
+        return Runner(self.workers)
+
+    def run(
+        self,
+        stage: str,
+        task: Callable[[Item], Outcome],
+        items: Sequence[Item],
+        keep: Callable[[Item, Outcome], None],
+    ) -> None:
+        """Run a task on each item, and hand each outcome to `keep` on this machine, one at a time.
+
+        An outcome is dropped once it is kept, so memory does not grow with the number of items. The task
+        must pickle.
+        """
+        advance = progress.begin(stage, len(items))
+        calls = [partial(task, item) for item in items]
+
+        def finish(index: int, outcome: Outcome) -> None:
+            keep(items[index], outcome)
+            advance()
+
+        if self.scheduler:
+            _run_on_cluster(self.scheduler, calls, finish)
+        else:
+            _run_on_threads(self.threads, calls, finish)
+
+    def map(self, stage: str, task: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
+        """The outcomes of a task, in the order of the items."""
+        outcomes: dict[int, Outcome] = {}
+        self.run(stage, lambda index: task(items[index]), range(len(items)), outcomes.__setitem__)
+        return [outcomes[index] for index in range(len(items))]
+
+
+def _run_on_threads(threads: int, calls: Sequence[Callable[[], Any]], finish: Callable[..., None]) -> None:
+    lock, indices = Lock(), iter(range(len(calls)))
+
+    def take_next() -> None:
+        # Dask starts independent tasks in an order of its own, but a zipped file must be read forwards.
+        index = next(indices)
+        outcome = calls[index]()
+        with lock:
+            finish(index, outcome)
+
+    graph = {("chunk", index): (take_next,) for index in range(len(calls))}
+    # Leaving the pool waits for the running tasks, so none writes after an error or Ctrl-C.
+    with ThreadPoolExecutor(threads) as pool:
+        dask.threaded.get(graph, list(graph), pool=pool)
+
+
+@contextmanager
+def _connect(address: str) -> Iterator[Any]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise OptionError("--scheduler needs dask.distributed. Install sarrough's extra 'cluster'.") from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot reach a scheduler at {address} ({error}). Check the address.") from error
+    with client:
+        yield client
+
+
+def _run_on_cluster(address: str, calls: Sequence[Callable[[], Any]], finish: Callable[..., None]) -> None:
+    with _connect(address) as client:
+        from distributed import KilledWorker, wait
+
+        waiting, running = enumerate(calls), dict[Any, int]()
+        try:
+            while True:
+                client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+                # Outcomes wait in the workers' memory until they are fetched, so few are let pile up.
+                room = max(3 * sum(client.nthreads().values()), 1) - len(running)
+                for index, call in islice(waiting, max(room, 0)):
+                    running[client.submit(call, pure=False)] = index
+                if not running:
+                    return
+                try:
+                    done = wait(list(running), timeout=5, return_when="FIRST_COMPLETED").done
+                except TimeoutError:
+                    continue
+                for future, outcome in zip(done, client.gather(list(done)), strict=True):
+                    finish(running.pop(future), outcome)
+        except SarroughError:
+            raise
+        except TimeoutError as error:
+            raise InputError(f"The cluster at {address} had no workers for {_WORKER_SECONDS} s.") from error
+        except Exception as error:
+            # An error with a number is this machine's, such as a full disk.
+            if isinstance(error, OSError) and error.errno and not isinstance(error, ConnectionError):
+                raise
+            cause = "a chunk killed several workers" if isinstance(error, KilledWorker) else repr(error)
+            raise InputError(
+                f"The cluster at {address} failed: {cause:.200}. Workers need memory for their chunks, and "
+                "the same version of sarrough."
+            ) from error
