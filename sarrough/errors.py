@@ -15,3 +15,16 @@ class InputError(SarroughError, ValueError):
 
 class OutputError(SarroughError):
     """The results cannot be written."""
+
+
+def describe_failure(error: Exception) -> str:
+    """Any error as one line for a user."""
+    if isinstance(error, SarroughError):
+        message = str(error)
+    elif isinstance(error, MemoryError):
+        message = "The machine ran out of memory. Use fewer --workers."
+    elif isinstance(error, OSError) and error.strerror:
+        message = f"{error.strerror}: {error.filename}." if error.filename else f"{error.strerror}."
+    else:
+        message = f"Unexpected {type(error).__name__}: {error}. This is a fault in sarrough; -v shows where."
+    return " ".join(message.splitlines())

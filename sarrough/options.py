@@ -142,7 +142,11 @@ class Settings:
     )
     workers: int | None = _option(None, "N", whole(1, 1024), "Threads; all usable cores by default.")
     scheduler: str | None = _option(None, "ADDRESS", parsing.text, "Run on this dask.distributed cluster.")
+    output: Path | None = _option(None, "DIR", parsing.path, "The folder for the results.")
     overwrite: bool = _option(False, "", switch, "Replace sarrough's own files in the output folder.")
+    json: bool = _option(False, "", switch, "Put the summary, and nothing else, on standard output.")
+    quiet: bool = _option(False, "", switch, "Show only warnings and errors.")
+    verbose: bool = _option(False, "", switch, "Show details, and a traceback with an error.")
 
     @property
     def stride(self) -> int:
@@ -151,26 +155,29 @@ class Settings:
 
 
 OPTIONS = {option.name: option for option in fields(Settings)}
-PATH_OPTIONS = ("polygons", "against", "exclude", "dem")
+PATH_OPTIONS = ("polygons", "against", "exclude", "dem", "output")
 
 # Giving one of a pair cancels the other from a configuration file.
 _ALTERNATIVES = (("looks", "polygons"), ("diameter", "strip"))
 
 _READING = ("values", "band", "multilook", "pixel_size")
 _FITTING = (*_READING, "looks", "polygons", "method", "window", "step", "breaks", "seed")
-_RUNNING = ("workers", "scheduler", "overwrite")
-_MAP = (*_FITTING, "estimator", "resamples", "clip", "context", "full", *_RUNNING)
+_PRINTING = ("json", "quiet", "verbose")
+_WRITING = ("output", "overwrite", *_PRINTING)
+# These have no bearing on the results.
+RUNNING = ("workers", "scheduler", *_WRITING)
+_MAP = (*_FITTING, "estimator", "resamples", "clip", "context", "full", *RUNNING)
 _SITES = ("diameter", "strip", "heading", "heading_tolerance", "confidence", "top")
 _AVOIDING = ("exclude", "exclude_values", "dem", "max_slope", "backscatter")
 COMMAND_OPTIONS = {
     "map": _MAP,
     "batch": _MAP,
-    "looks": (*_READING, "polygons", "method", "against", "seed", "overwrite"),
-    "compare": (*_FITTING, "estimators", "resamples", "clip", *_RUNNING),
-    "sites": (*_SITES, *_AVOIDING, *_FITTING, *_RUNNING),
-    "info": (*_READING, "window"),
-    "simulate": ("size", "looks", "correlation", "seed", "overwrite"),
-    "study": ("replications", "seed", "workers", "overwrite"),
+    "looks": (*_READING, "polygons", "method", "against", "seed", *_WRITING),
+    "compare": (*_FITTING, "estimators", "resamples", "clip", *RUNNING),
+    "sites": (*_SITES, *_AVOIDING, *_FITTING, *RUNNING),
+    "info": (*_READING, "window", *_PRINTING),
+    "simulate": ("size", "looks", "correlation", "seed", *_WRITING),
+    "study": ("replications", "seed", "workers", *_WRITING),
 }
 
 
@@ -215,5 +222,5 @@ def describe(command: str, settings: Settings) -> dict[str, Any]:
             return [plain(item) for item in value]
         return str(value.absolute()) if isinstance(value, Path) else value
 
-    names = [name for name in COMMAND_OPTIONS[command] if name not in _RUNNING]
+    names = [name for name in COMMAND_OPTIONS[command] if name not in RUNNING]
     return {name: settings.stride if name == "step" else plain(getattr(settings, name)) for name in names}

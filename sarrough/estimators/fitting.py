@@ -52,6 +52,11 @@ class Estimator:
         count = None if resamples is None else check("resamples", resamples)
         return cls(check("estimator", name), check("looks", looks), check("seed", seed), count)
 
+    @property
+    def cost(self) -> int:
+        """About how many times as long as `mle` it takes."""
+        return {"bootstrap": 64, "jeffreys-observed": 4}.get(self.name, 1)
+
     def __call__(self, windows: Windows) -> Estimates:
         if self.name == "bootstrap":
             return fit_bootstrap(windows, self.looks, self.seed, self.resamples)

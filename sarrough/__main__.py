@@ -1,0 +1,6 @@
+"""`python -m sarrough`."""
+
+from sarrough.cli.main import main
+
+if __name__ == "__main__":
+    main()

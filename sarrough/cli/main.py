@@ -1,0 +1,159 @@
+"""The `sarrough` command. Each subcommand parses, calls one workflow and prints."""
+
+import json
+import os
+import signal
+import sys
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from sarrough import parsing
+from sarrough.cli.flags import with_options
+from sarrough.config import resolve
+from sarrough.errors import OptionError, SarroughError, describe_failure
+from sarrough.options import STUDIES, Settings
+from sarrough.version import __version__
+
+if TYPE_CHECKING:
+    from sarrough.workflows.results import Result
+
+_SCENE = click.argument("scene", type=parsing.path, metavar="SCENE")
+
+
+def _run(command: str, given: dict[str, Any], workflow: Callable[[Settings], "Result"]) -> None:
+    from sarrough.cli import reports, terminal
+
+    outcome: dict[str, bool] = click.get_current_context().obj
+    outcome["verbose"] = bool(given["verbose"])
+    settings = resolve(command, given.pop("config"), given)
+    outcome["verbose"] = settings.verbose
+    with terminal.showing(settings):
+        result = workflow(settings)
+    if settings.json:
+        click.echo(json.dumps(result.summary, indent=2))
+    elif not settings.quiet:
+        click.echo(reports.report(result))
+    if failed := result.summary.get("failed"):
+        raise SarroughError(f"{failed} of {len(result.summary['scenes'])} scenes failed; see batch.csv.")
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(__version__, prog_name="sarrough")
+def cli() -> None:
+    """Roughness maps from synthetic aperture radar scenes."""
+
+
+@cli.command("map")
+@_SCENE
+@with_options("map")
+def map_command(scene: Any, **given: Any) -> None:
+    """Map the roughness of a scene, with classes and an overlay."""
+    from sarrough.workflows.map import run_map
+
+    _run("map", given, lambda settings: run_map(scene, settings))
+
+
+@cli.command()
+@_SCENE
+@with_options("looks")
+def looks(scene: Any, **given: Any) -> None:
+    """Estimate the equivalent number of looks."""
+    from sarrough.workflows.looks import run_looks
+
+    _run("looks", given, lambda settings: run_looks(scene, settings))
+
+
+@cli.command()
+@_SCENE
+@with_options("compare")
+def compare(scene: Any, **given: Any) -> None:
+    """Map the differences between estimators."""
+    from sarrough.workflows.compare import run_comparison
+
+    _run("compare", given, lambda settings: run_comparison(scene, settings))
+
+
+@cli.command()
+@_SCENE
+@with_options("sites")
+def sites(scene: Any, **given: Any) -> None:
+    """Rank homogeneous places where a circle or a strip fits.
+
+    They are candidates to be inspected, not clearances.
+    """
+    from sarrough.workflows.sites import run_sites
+
+    _run("sites", given, lambda settings: run_sites(scene, settings))
+
+
+@cli.command()
+@click.argument("scenes", nargs=-1, metavar="SCENE...")
+@with_options("batch")
+def batch(scenes: tuple[str, ...], **given: Any) -> None:
+    """Map files, folders and globs, or the scenes of a TOML file."""
+    from sarrough.workflows.batch import run_batch
+
+    options = dict(given)
+    _run("batch", given, lambda _: run_batch(scenes, **options))
+
+
+@cli.command()
+@_SCENE
+@with_options("info")
+def info(scene: Any, **given: Any) -> None:
+    """Say what a file is, and how it will be read."""
+    from sarrough.workflows.info import run_info
+
+    _run("info", given, lambda settings: run_info(scene, settings))
+
+
+@cli.command()
+@with_options("simulate", looks="Looks of the speckle; 4.4 by default.")
+def simulate(**given: Any) -> None:
+    """Write a simulated scene with its true alpha."""
+    from sarrough.workflows.simulate import run_simulation
+
+    _run("simulate", given, run_simulation)
+
+
+@cli.command()
+@click.argument("name", type=click.Choice(STUDIES, case_sensitive=False))
+@with_options("study")
+def study(name: str, **given: Any) -> None:
+    """Run a Monte Carlo study of the estimators."""
+    from sarrough.workflows.study import run_study
+
+    _run("study", given, lambda settings: run_study(name, settings))
+
+
+def run(arguments: list[str] | None = None) -> int:
+    """Run a command line, and return its exit status."""
+    outcome = {"verbose": False}
+    try:
+        return int(cli.main(arguments, "sarrough", standalone_mode=False, obj=outcome) or 0)
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        return 2
+    except click.UsageError as error:
+        message, status = f"{' '.join(error.format_message().split())} See --help.", 2
+    except (click.Abort, KeyboardInterrupt):
+        message, status = "Interrupted.", 130
+    except Exception as error:
+        if outcome["verbose"]:
+            import traceback
+
+            traceback.print_exc()
+        message, status = describe_failure(error), 2 if isinstance(error, OptionError) else 1
+    click.echo(f"Error: {message}", err=True)
+    return status
+
+
+def main() -> None:
+    """The entry point."""
+    # dask supplies the threads, and an idle BLAS pool spins for a while as it starts.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # A job scheduler's request to stop then cleans up as Ctrl-C does.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    sys.exit(run())

@@ -1,0 +1,133 @@
+"""Each command's summary as text for a reader."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+from sarrough.workflows.results import Result
+
+Summary = Mapping[str, Any]
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+    return "" if value is None else "".join(c if c.isprintable() else " " for c in str(value))
+
+
+def table(rows: Sequence[Mapping[str, Any]], columns: Sequence[str] | None = None) -> str:
+    """Rows in aligned columns, with numbers to the right."""
+    columns = [c for c in columns or rows[0] if any(row.get(c) not in (None, "") for row in rows)]
+    lines = [[c.replace("_", " ") for c in columns], *([_text(row.get(c)) for c in columns] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    sides = ["<" if any(isinstance(row.get(c), str) for row in rows) else ">" for c in columns]
+    return "\n".join(
+        "  ".join(f"{cell:{side}{width}}" for cell, side, width in zip(line, sides, widths, strict=True)).rstrip()
+        for line in lines
+    )
+
+
+def _span(interval: Sequence[float] | None) -> str:
+    return "unbounded" if interval is None else f"{interval[0]:.3f} to {interval[1]:.3f}"
+
+
+def _reading(summary: Summary) -> str:
+    scene = summary["input"]
+    values = f"Read as {scene['values']}, by {scene['values_evidence']}"
+    return f"{values}; {summary['looks']:.3f} looks ({summary['looks_source']})."
+
+
+def _map(summary: Summary) -> Iterator[str]:
+    total = sum(summary["classes"].values())
+    shares = ", ".join(f"{n / total:.1%} {name}" for name, n in summary["classes"].items() if n or name != "nodata")
+    yield _reading(summary)
+    yield "{} by {} cells: {}.".format(*summary["grid"], shares)
+
+
+def _looks(summary: Summary) -> Iterator[str]:
+    rows = [
+        {**row, "95% interval": _span((row["low"], row["high"])), "fit": "poor" if row["fits_badly"] else "good"}
+        | {"outlier": "yes" if row["outlier"] else None}
+        for row in summary["regions"]
+    ]
+    yield table(rows, ["name", "pixels", "effective_pixels", "looks", "standard_error", "95% interval", "fit", "outlier"])
+    yield f"\nPlain mean {summary['plain_mean']:.3f}; weighted mean {summary['weighted_mean']:.3f}."
+    yield f"95% interval {_span(summary['interval'])}; by the bootstrap {_span(summary['bootstrap_interval'])}."
+    yield _reading(summary)
+    if other := summary.get("against"):
+        yield "Median local looks {:.3f} here and {:.3f} in the other scene:".format(*other["medians"])
+        yield f"ratio {other['ratio']:.3f}, 95% intervals {_span(other['delta_interval'])} (delta method) and {_span(other['inverted_interval'])} (inverted test)."
+
+
+def _compare(summary: Summary) -> Iterator[str]:
+    yield _reading(summary)
+    rows = [{"estimator": name, **own, **summary["agreement"].get(name, {})} for name, own in summary["estimators"].items()]
+    yield table(rows, ["estimator", "monotone_share", "infinite_share", "seconds", "same_class_share", "mean_difference"])
+
+
+def _sites(summary: Summary) -> Iterator[str]:
+    yield _reading(summary)
+    if summary["sites"]:
+        columns = ["rank", "longitude", "latitude", "x", "y", "heading", "spare_m", "alpha", "alpha_bound"]
+        rows = [site | {k: f"{site[k]:.5f}" for k in ("longitude", "latitude") if site[k] is not None} for site in summary["sites"]]
+        yield table(rows, [*columns, "lowest_probability", "backscatter_db", "slope_deg"])
+    yield summary["finding"]
+    yield summary["caution"]
+
+
+def _batch(summary: Summary) -> Iterator[str]:
+    yield table(summary["scenes"], ["name", "status", "looks", "homogeneous_share", "error"])
+
+
+def _info(summary: Summary) -> Iterator[str]:
+    scene = summary["input"]
+
+    def two(form: str, values: Sequence[Any] | None) -> str | None:
+        return form.format(*values) if values else None
+
+    metres = "{:.3g} m from row to row, {:.3g} m from column to column"
+    place = {"gcps": f"{summary.get('gcps')} GCPs", "rpcs": "RPCs"}.get(scene.get("georeferencing"), scene.get("georeferencing"))
+    facts = {
+        "File": scene["path"] + (f" ({scene['driver']})" if "driver" in scene else ""),
+        "Size": two("{:,} rows by {:,} columns", scene.get("size")),
+        "Type": scene.get("type"),
+        "Bands": ", ".join(scene["bands"]) + (f"; {scene['band']} is used" if "band" in scene and len(scene["bands"]) > 1 else ""),
+        "Values": scene.get("values") and f"{scene['values']}, by {scene['values_evidence']}",
+        "Missing": f"{scene['missing_share']:.1%}" if "missing_share" in scene else None,
+        "Georeferencing": place and ", ".join(filter(None, [place, summary["crs"]])),
+        "Pixel": two(metres, summary.get("pixel_metres")) or (place and "unknown; give --pixel-size for lengths"),
+        "Window": two("{:,.4g} by {:,.4g} m", summary.get("window_metres")),
+        "Correlation": two("{:.2f} from row to row, {:.2f} from column to column", scene.get("neighbour_correlation")),
+        "Looks": summary["looks"] and f"about {summary['looks']:.3g} ({summary['looks_source']})",
+        "Needed": summary["needed"],
+    }
+    yield from (f"{name + ':':16}{_text(value)}" for name, value in facts.items() if value)
+    yield "\nNext:" if len(summary["commands"]) == 1 else "\nNext, one of:"
+    yield from (f"  {command}" for command in summary["commands"])
+
+
+def _simulate(summary: Summary) -> Iterator[str]:
+    yield "{} by {} pixels of amplitude with {:g} looks.".format(*summary["settings"]["size"], summary["looks"])
+
+
+def _study(summary: Summary) -> Iterator[str]:
+    for study_table in summary["tables"].values():
+        yield f"{study_table['title']}\n{table(study_table['rows'], study_table['shown'])}\n"
+
+
+_REPORTS: dict[str, Callable[[Summary], Iterator[str]]] = {
+    "map": _map,
+    "looks": _looks,
+    "compare": _compare,
+    "sites": _sites,
+    "batch": _batch,
+    "info": _info,
+    "simulate": _simulate,
+    "study": _study,
+}
+
+
+def report(result: Result) -> str:
+    lines = list(_REPORTS[result.summary["command"]](result.summary))
+    if result.output:
+        lines.append(f"Wrote {', '.join(result.summary['files'])} to {_text(result.output)}")
+    return "\n".join(lines)

@@ -1,0 +1,65 @@
+"""JSON, GeoJSON, CSV and QGIS style files."""
+
+import csv
+import json
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
+
+import numpy as np
+
+
+def plain(value: Any) -> Any:
+    """A value in JSON's own types. NaN and infinity, which JSON lacks, become null."""
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return str(value) if isinstance(value, Path) else value
+
+
+def write_json(path: Path, document: Mapping[str, Any]) -> None:
+    path.write_text(json.dumps(plain(document), indent=2) + "\n", encoding="utf-8")
+
+
+def write_geojson(path: Path, features: Sequence[tuple[Any, Mapping[str, Any]]]) -> None:
+    """Geometries with their properties, one feature on a line."""
+    lines = [
+        json.dumps(plain({"type": "Feature", "properties": properties, "geometry": geometry.__geo_interface__}))
+        for geometry, properties in features
+    ]
+    path.write_text('{"type": "FeatureCollection", "features": [\n' + ",\n".join(lines) + "\n]}\n", encoding="utf-8")
+
+
+def _cell(value: Any) -> Any:
+    value = plain(value)
+    # A spreadsheet would run such text as a formula.
+    if isinstance(value, str) and (value.lstrip().startswith(("=", "+", "-", "@")) or value.startswith(("\t", "\r"))):
+        return f"'{value}"
+    return f"{value:.10g}" if isinstance(value, float) else value
+
+
+def write_csv(path: Path, columns: Sequence[str], rows: Sequence[Mapping[str, Any]]) -> None:
+    with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow(columns)
+        writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
+
+
+def write_qml(path: Path, stops: Sequence[tuple[float, str]]) -> None:
+    """A QGIS style: a colour ramp through values in rising order."""
+    root = Element("qgis", version="3.28.0", styleCategories="Symbology")
+    limits = {"classificationMin": f"{stops[0][0]:g}", "classificationMax": f"{stops[-1][0]:g}"}
+    renderer = SubElement(SubElement(root, "pipe"), "rasterrenderer", limits, type="singlebandpseudocolor", band="1", opacity="1")
+    shader = SubElement(SubElement(renderer, "rastershader"), "colorrampshader", colorRampType="INTERPOLATED", clip="0")
+    shader.attrib.update(minimumValue=limits["classificationMin"], maximumValue=limits["classificationMax"])
+    for value, colour in stops:
+        SubElement(shader, "item", value=f"{value:g}", label=f"{value:.3g}", color=colour, alpha="255")
+    indent(root)
+    ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)

@@ -1,0 +1,148 @@
+"""`sarrough map`: the roughness, classes and overlay of one scene."""
+
+from dataclasses import dataclass
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sarrough.config import resolve
+from sarrough.engine.grid import Box, Grid, tiles
+from sarrough.engine.preview import Piece, Thinning
+from sarrough.estimators.fitting import Estimator
+from sarrough.io.geotiff import Layer
+from sarrough.io.records import write_qml
+from sarrough.io.scene import Scene
+from sarrough.io.staging import StagedArray
+from sarrough.options import Settings
+from sarrough.plots.colours import alpha_stops
+from sarrough.stats.correlation import Correlation
+from sarrough.stats.information import texture_error
+from sarrough.terrain import context
+from sarrough.terrain.classes import CLASS_COLOURS, CLASS_NAMES, classify, count_classes
+from sarrough.workflows.chunks import Tally, count_flags, read_chunk
+from sarrough.workflows.job import Job, scene_path, start_job
+from sarrough.workflows.results import Result, Run
+
+ALPHA = Layer(("alpha",))
+_LAYERS = {
+    "alpha": ALPHA,
+    "classes": Layer(("class",), "uint8", 0, CLASS_COLOURS),
+    "flags": Layer(("flags",), "uint8", None),
+    "fit": Layer(("texture", "scale", "texture_standard_error")),
+    "probability": Layer(CLASS_NAMES[1:]),
+}
+_CONTEXT_TILE = (768, 768)
+
+
+class _Mapped(NamedTuple):
+    layers: dict[str, NDArray[Any]]
+    flag_counts: NDArray[np.int64]
+    preview: Piece
+    missing: int
+
+
+@dataclass(frozen=True)
+class _Task:
+    scene: Scene
+    grid: Grid
+    estimator: Estimator
+    settings: Settings
+    correlation: Correlation
+
+    def __call__(self, cells: Box) -> _Mapped:
+        chunk, settings, looks = read_chunk(self.scene, self.grid, cells), self.settings, self.estimator.looks
+        estimates = self.estimator(chunk.windows)
+        alpha, flags = chunk.alpha(estimates), chunk.flags(estimates)
+        layers: dict[str, NDArray[Any]] = {"alpha": np.maximum(alpha, np.float32(settings.clip)), "flags": flags}
+        if settings.context:
+            evidence = context.own_evidence(chunk.windows, looks, settings.breaks, self.correlation)
+            layers["evidence"] = np.where(np.isnan(estimates.texture), np.float32(np.nan), evidence)
+        else:
+            layers["classes"] = classify(alpha, settings.breaks)
+        if settings.full:
+            pixels = np.maximum(estimates.count, 1) / self.correlation.inflation(self.grid.window, power=2)
+            bands = [estimates.texture, estimates.scale, texture_error(estimates.texture, looks, pixels)]
+            layers["fit"] = np.minimum(bands, np.finfo(np.float32).max).astype(np.float32)
+        return _Mapped(layers, count_flags(flags), chunk.preview, chunk.missing)
+
+
+def _in_context(evidence: StagedArray, reach: int, cells: Box) -> dict[str, NDArray[Any]]:
+    around = cells.grown(context.halo(reach), evidence.shape)
+    probabilities = context.contextual_probabilities(evidence.read(around), reach)[:, *cells.within(around)]
+    return {"probability": probabilities, "classes": context.likeliest_class(probabilities)}
+
+
+def _draw(job: Job, intensity: NDArray[Any], classes: NDArray[np.uint8], tally: Tally) -> None:
+    from sarrough.plots.backdrop import Backdrop
+    from sarrough.plots.overlay import draw_overlay
+
+    settings = job.run.settings
+    caption = (
+        f"{settings.estimator}{' with context' if settings.context else ''}, {job.looks.value:.3g} looks "
+        f"({job.looks.source}), {settings.window} \N{MULTIPLICATION SIGN} {settings.window} windows, step {settings.stride}"
+    )
+    if settings.multilook != (1, 1):
+        caption += ", multilook {} \N{MULTIPLICATION SIGN} {}".format(*settings.multilook)
+    backdrop = Backdrop(job.scene.header.path.name, intensity, job.grid.image, job.scene.ground().central_metres)
+    draw_overlay(job.folder.file("overlay.png"), backdrop, job.grid, classes, tally.classes, settings.breaks, caption)
+
+
+def run_map(path: Path, settings: Settings, extras: dict[str, Any] | None = None) -> Result:
+    """Map a scene with checked settings. `extras` go into the summary."""
+    run = Run("map", settings)
+    names = ["alpha", "classes", "flags", *["fit"] * settings.full, *["probability"] * settings.context]
+    with start_job(run, path, [*(f"{name}.tif" for name in names), "alpha.qml", "overlay.png"]) as job:
+        grid, tally = job.grid, Tally(job.grid)
+        staged = {name: job.stage(name, _LAYERS[name]) for name in names}
+        intensity, classes = Thinning(grid.image).blank(np.float64), Thinning(grid.shape).blank(np.uint8)
+
+        def keep_layers(cells: Box, layers: dict[str, NDArray[Any]]) -> None:
+            for name, values in layers.items():
+                staged[name].write(cells, values)
+            if "classes" in layers:
+                tally.classes += count_classes(layers["classes"])
+                Thinning(grid.shape).cut(cells, layers["classes"]).paste(classes)
+
+        def keep(cells: Box, mapped: _Mapped) -> None:
+            keep_layers(cells, mapped.layers)
+            mapped.preview.paste(intensity)
+            tally.flags += mapped.flag_counts
+            tally.missing += mapped.missing
+
+        if settings.context:
+            staged["evidence"] = job.stage("evidence", _LAYERS["probability"])
+        estimator = Estimator(settings.estimator, job.looks.value, settings.seed, settings.resamples)
+        with run.timed("fitting"):
+            task = _Task(job.scene, grid, estimator, settings, job.diagnosis.correlation)
+            job.runner.run("Fitting", task, grid.chunks(job.scene.block, estimator.cost), keep)
+        if settings.context:
+            with run.timed("context"):
+                smooth = partial(_in_context, staged["evidence"], grid.reach)
+                job.runner.local.run("Context", smooth, tiles(grid.shape, _CONTEXT_TILE), keep_layers)
+        tally.warn(run.remarks)
+        write_qml(job.folder.file("alpha.qml"), alpha_stops(settings.clip, settings.breaks))
+        writers = [job.geotiff_writer(name, staged[name], _LAYERS[name]) for name in names]
+        job.write([partial(_draw, job, intensity, classes, tally), *writers])
+        return job.finish({**tally.describe(), **(extras or {})})
+
+
+def map_scene(
+    scene: str | PathLike[str],
+    output: str | PathLike[str] | None = None,
+    *,
+    config: str | PathLike[str] | None = None,
+    **options: Any,
+) -> Result:
+    """Map the roughness of a scene, as `sarrough map` does.
+
+    Args:
+        scene: A raster or a product.
+        output: The folder for `alpha.tif`, `classes.tif`, `flags.tif`, `overlay.png` and `summary.json`.
+        config: A TOML file of options.
+        **options: The command's options, such as `looks=4.4` or `multilook=(4, 1)`. They win over the file.
+    """
+    return run_map(scene_path(scene), resolve("map", config, {**options, "output": output}))
