@@ -29,16 +29,22 @@ def _option(name: str, meaning: str | None) -> Callable[..., Any]:
     if not form:
         return click.option(*names, name, is_flag=True, default=None, help=meaning)
     if name == "exclude":
-        return click.option(*names, name, metavar=form, multiple=True, callback=lambda *call: call[2] or None, help=meaning)
+        return click.option(
+            *names, name, metavar=form, multiple=True, callback=lambda *call: call[2] or None, help=meaning
+        )
     default = default_text(name)
-    return click.option(*names, name, metavar=form, help=f"{meaning}  [default: {default}]" if default else meaning)
+    return click.option(
+        *names, name, metavar=form, help=f"{meaning}  [default: {default}]" if default else meaning
+    )
 
 
 def with_options(command: str, **meanings: str) -> Callable[..., Any]:
     """Give a function a command's flags. Each is passed as text, or None if it was left out."""
 
     def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
-        function = click.option("--config", metavar="FILE", help="Options from a TOML file; flags win.")(function)
+        function = click.option("--config", metavar="FILE", help="Options from a TOML file; flags win.")(
+            function
+        )
         for name in sorted(reversed(COMMAND_OPTIONS[command]), key=lambda name: name == "output"):
             function = _option(name, meanings.get(name))(function)
         return function

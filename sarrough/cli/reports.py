@@ -21,7 +21,9 @@ def table(rows: Sequence[Mapping[str, Any]], columns: Sequence[str] | None = Non
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     sides = ["<" if any(isinstance(row.get(c), str) for row in rows) else ">" for c in columns]
     return "\n".join(
-        "  ".join(f"{cell:{side}{width}}" for cell, side, width in zip(line, sides, widths, strict=True)).rstrip()
+        "  ".join(
+            f"{cell:{side}{width}}" for cell, side, width in zip(line, sides, widths, strict=True)
+        ).rstrip()
         for line in lines
     )
 
@@ -38,18 +40,27 @@ def _reading(summary: Summary) -> str:
 
 def _map(summary: Summary) -> Iterator[str]:
     total = sum(summary["classes"].values())
-    shares = ", ".join(f"{n / total:.1%} {name}" for name, n in summary["classes"].items() if n or name != "nodata")
+    shares = ", ".join(
+        f"{n / total:.1%} {name}" for name, n in summary["classes"].items() if n or name != "nodata"
+    )
     yield _reading(summary)
     yield "{} by {} cells: {}.".format(*summary["grid"], shares)
 
 
 def _looks(summary: Summary) -> Iterator[str]:
     rows = [
-        {**row, "95% interval": _span((row["low"], row["high"])), "fit": "poor" if row["fits_badly"] else "good"}
+        {
+            **row,
+            "95% interval": _span((row["low"], row["high"])),
+            "fit": "poor" if row["fits_badly"] else "good",
+        }
         | {"outlier": "yes" if row["outlier"] else None}
         for row in summary["regions"]
     ]
-    yield table(rows, ["name", "pixels", "effective_pixels", "looks", "standard_error", "95% interval", "fit", "outlier"])
+    yield table(
+        rows,
+        ["name", "pixels", "effective_pixels", "looks", "standard_error", "95% interval", "fit", "outlier"],
+    )
     yield f"\nPlain mean {summary['plain_mean']:.3f}; weighted mean {summary['weighted_mean']:.3f}."
     yield f"95% interval {_span(summary['interval'])}; by the bootstrap {_span(summary['bootstrap_interval'])}."
     yield _reading(summary)
@@ -60,15 +71,24 @@ def _looks(summary: Summary) -> Iterator[str]:
 
 def _compare(summary: Summary) -> Iterator[str]:
     yield _reading(summary)
-    rows = [{"estimator": name, **own, **summary["agreement"].get(name, {})} for name, own in summary["estimators"].items()]
-    yield table(rows, ["estimator", "monotone_share", "infinite_share", "seconds", "same_class_share", "mean_difference"])
+    rows = [
+        {"estimator": name, **own, **summary["agreement"].get(name, {})}
+        for name, own in summary["estimators"].items()
+    ]
+    yield table(
+        rows,
+        ["estimator", "monotone_share", "infinite_share", "seconds", "same_class_share", "mean_difference"],
+    )
 
 
 def _sites(summary: Summary) -> Iterator[str]:
     yield _reading(summary)
     if summary["sites"]:
         columns = ["rank", "longitude", "latitude", "x", "y", "heading", "spare_m", "alpha", "alpha_bound"]
-        rows = [site | {k: f"{site[k]:.5f}" for k in ("longitude", "latitude") if site[k] is not None} for site in summary["sites"]]
+        rows = [
+            site | {k: f"{site[k]:.5f}" for k in ("longitude", "latitude") if site[k] is not None}
+            for site in summary["sites"]
+        ]
         yield table(rows, [*columns, "lowest_probability", "backscatter_db", "slope_deg"])
     yield summary["finding"]
     yield summary["caution"]
@@ -85,18 +105,24 @@ def _info(summary: Summary) -> Iterator[str]:
         return form.format(*values) if values else None
 
     metres = "{:.3g} m from row to row, {:.3g} m from column to column"
-    place = {"gcps": f"{summary.get('gcps')} GCPs", "rpcs": "RPCs"}.get(scene.get("georeferencing"), scene.get("georeferencing"))
+    place = {"gcps": f"{summary.get('gcps')} GCPs", "rpcs": "RPCs"}.get(
+        scene.get("georeferencing"), scene.get("georeferencing")
+    )
     facts = {
         "File": scene["path"] + (f" ({scene['driver']})" if "driver" in scene else ""),
         "Size": two("{:,} rows by {:,} columns", scene.get("size")),
         "Type": scene.get("type"),
-        "Bands": ", ".join(scene["bands"]) + (f"; {scene['band']} is used" if "band" in scene and len(scene["bands"]) > 1 else ""),
+        "Bands": ", ".join(scene["bands"])
+        + (f"; {scene['band']} is used" if "band" in scene and len(scene["bands"]) > 1 else ""),
         "Values": scene.get("values") and f"{scene['values']}, by {scene['values_evidence']}",
         "Missing": f"{scene['missing_share']:.1%}" if "missing_share" in scene else None,
         "Georeferencing": place and ", ".join(filter(None, [place, summary["crs"]])),
-        "Pixel": two(metres, summary.get("pixel_metres")) or (place and "unknown; give --pixel-size for lengths"),
+        "Pixel": two(metres, summary.get("pixel_metres"))
+        or (place and "unknown; give --pixel-size for lengths"),
         "Window": two("{:,.4g} by {:,.4g} m", summary.get("window_metres")),
-        "Correlation": two("{:.2f} from row to row, {:.2f} from column to column", scene.get("neighbour_correlation")),
+        "Correlation": two(
+            "{:.2f} from row to row, {:.2f} from column to column", scene.get("neighbour_correlation")
+        ),
         "Looks": summary["looks"] and f"about {summary['looks']:.3g} ({summary['looks_source']})",
         "Needed": summary["needed"],
     }
@@ -106,7 +132,9 @@ def _info(summary: Summary) -> Iterator[str]:
 
 
 def _simulate(summary: Summary) -> Iterator[str]:
-    yield "{} by {} pixels of amplitude with {:g} looks.".format(*summary["settings"]["size"], summary["looks"])
+    yield "{} by {} pixels of amplitude with {:g} looks.".format(
+        *summary["settings"]["size"], summary["looks"]
+    )
 
 
 def _study(summary: Summary) -> Iterator[str]:

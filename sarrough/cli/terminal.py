@@ -14,7 +14,7 @@ class _Lines(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         label = "Warning: " if record.levelno >= logging.WARNING else ""
         # sys.stderr is looked up for each line, because the bar replaces it to keep itself at the bottom.
-        print(f"{label}{record.getMessage()}", file=sys.stderr)
+        print(f"{label}{self.format(record)}", file=sys.stderr)
 
 
 @contextmanager
@@ -22,9 +22,16 @@ def _bar() -> Iterator[None]:
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
-    columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeRemainingColumn())
+    columns = (
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeRemainingColumn(),
+    )
     tasks: dict[str, Any] = {}
-    with Progress(*columns, console=Console(stderr=True, soft_wrap=True), transient=True, redirect_stdout=False) as bar:
+    with Progress(
+        *columns, console=Console(stderr=True, soft_wrap=True), transient=True, redirect_stdout=False
+    ) as bar:
 
         def report(stage: str, done: int, total: int) -> None:
             if stage not in tasks:
@@ -46,7 +53,9 @@ def showing(settings: Settings) -> Iterator[None]:
     logger, handler = logging.getLogger("sarrough"), _Lines()
     with ExitStack() as stack:
         stack.callback(logger.setLevel, logger.level)
-        logger.setLevel(logging.DEBUG if settings.verbose else logging.WARNING if settings.quiet else logging.INFO)
+        logger.setLevel(
+            logging.DEBUG if settings.verbose else logging.WARNING if settings.quiet else logging.INFO
+        )
         logger.addHandler(handler)
         stack.callback(logger.removeHandler, handler)
         if sys.stderr.isatty() and not settings.quiet:

@@ -39,7 +39,9 @@ class Box(NamedTuple):
 
     def within(self, outer: "Box") -> "Box":
         """Its place in the array that holds `outer`."""
-        return Box.at(self.rows.start - outer.rows.start, self.columns.start - outer.columns.start, self.shape)
+        return Box.at(
+            self.rows.start - outer.rows.start, self.columns.start - outer.columns.start, self.shape
+        )
 
 
 def tiles(shape: tuple[int, int], size: tuple[int, int]) -> list[Box]:
@@ -83,7 +85,9 @@ class Grid:
     def owned(self, cells: Box) -> Box:
         """The cells' share of the pixels. Every pixel has one owner."""
         spans = zip(cells, self.shape, self.image, strict=True)
-        return Box(*(slice(s.start * self.step, end if s.stop == n else s.stop * self.step) for s, n, end in spans))
+        return Box(
+            *(slice(s.start * self.step, end if s.stop == n else s.stop * self.step) for s, n, end in spans)
+        )
 
     def pixels(self, cells: Box) -> Box:
         """The pixels that the cells own or have in their windows."""

@@ -24,7 +24,13 @@ _NO_CHANCE = -1e30
 
 @kernel("the class likelihoods")
 def _profile(
-    windows: Windows, members: NDArray[np.int64], looks: float, nodes: Floats, constants: Floats, lost: float, out: Floats
+    windows: Windows,
+    members: NDArray[np.int64],
+    looks: float,
+    nodes: Floats,
+    constants: Floats,
+    lost: float,
+    out: Floats,
 ) -> None:
     pixels, origins = new_rows(windows.rows * windows.columns), np.empty(LANES, np.int64)
     for first in range(0, members.size, LANES):
@@ -42,7 +48,9 @@ def _profile(
                 slope, bend = looks - (looks + a) * sums.r1, (looks + a) * (sums.r1 - sums.r2)
                 step = slope / bend
                 done = active & (abs(step) < _LAST_STEP)
-                height = constants[node] + looks * log(t) - (looks + a) * (sums.gap + sums.r1) + 0.5 * slope * step
+                height = (
+                    constants[node] + looks * log(t) - (looks + a) * (sums.gap + sums.r1) + 0.5 * slope * step
+                )
                 level, width = where(done, height, level), where(done, bend, width)
                 step = smaller(larger(step, -1.0), 1.0)
                 t = where(active, t * (2.0 + step) / (2.0 - step), t)

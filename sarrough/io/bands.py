@@ -39,7 +39,10 @@ def words(text: str) -> list[str]:
 
 def _pair_parts(bands: list[Band]) -> list[Band]:
     """Join the bands that are named as the two parts of one complex band."""
-    parts = [(found[1].lower() in _IMAGINARY, found[2]) if (found := _PART.fullmatch(b.name)) else None for b in bands]
+    parts = [
+        (found[1].lower() in _IMAGINARY, found[2]) if (found := _PART.fullmatch(b.name)) else None
+        for b in bands
+    ]
     result = []
     for band, part in zip(bands, parts, strict=True):
         if part is None or (not part[0], part[1]) not in parts:
@@ -55,7 +58,9 @@ def _bands_of(dataset: Any, member: Member) -> list[Band]:
     for number, colour in enumerate(dataset.colorinterp, 1):
         if colour != ColorInterp.alpha or dataset.count == 1:
             tags = {key.lower(): value for key, value in (dataset.tags() | dataset.tags(number)).items()}
-            aliases = [value for key, value in tags.items() if key in ("polarisation", "polarization", "polar")]
+            aliases = [
+                value for key, value in tags.items() if key in ("polarisation", "polarization", "polar")
+            ]
             if dataset.count == 1:
                 aliases += _POLARISATIONS.intersection(words(Path(member.uri).name))
             name = dataset.descriptions[number - 1] or tags.get("netcdf_varname", "")
@@ -65,7 +70,9 @@ def _bands_of(dataset: Any, member: Member) -> list[Band]:
 
 def _match(bands: list[Band], wanted: str, by_channel: bool) -> list[Band]:
     if wanted.isdecimal():
-        numbers = [[c.number for c in band.channels] if by_channel else [n] for n, band in enumerate(bands, 1)]
+        numbers = [
+            [c.number for c in band.channels] if by_channel else [n] for n, band in enumerate(bands, 1)
+        ]
         return [band for band, own in zip(bands, numbers, strict=True) if int(wanted) in own]
     asked = words(wanted)
     exact = [band for band in bands if words(band.name) == asked or wanted == band.channels[0].uri]
@@ -91,25 +98,35 @@ def _pick(path: Path, bands: list[Band], wanted: str | None, by_channel: bool = 
         raise InputError(f"{path} has no band {wanted!r}. Give --band one of: {listing(_labels(bands))}.")
     if len(found) > 1:
         names, matching = _labels(found), "" if wanted is None else f" that match {wanted!r}"
-        raise SeveralBandsError(f"{path} has several images{matching}. Give --band one of: {listing(names)}.", names)
+        raise SeveralBandsError(
+            f"{path} has several images{matching}. Give --band one of: {listing(names)}.", names
+        )
     return found[0]
 
 
 def _check_colours(path: Path, dataset: Any, band: Band, deliberate: bool, remarks: Remarks) -> None:
     number = band.channels[0].number
     colour = dataset.colorinterp[number - 1]
-    if colour == ColorInterp.palette and any(rgb[:3] != (v,) * 3 for v, rgb in dataset.colormap(number).items()):
-        raise InputError(f"{path} is a palette picture: its pixels are colours. Give the radar data behind it.")
+    if colour == ColorInterp.palette and any(
+        rgb[:3] != (v,) * 3 for v, rgb in dataset.colormap(number).items()
+    ):
+        raise InputError(
+            f"{path} is a palette picture: its pixels are colours. Give the radar data behind it."
+        )
     # GDAL marks any three bands of bytes as RGB, so bands that are named as radar channels pass.
     if {ColorInterp.red, ColorInterp.green, ColorInterp.blue} <= set(dataset.colorinterp):
         if _POLARISATIONS.intersection(words(band.name)):
             return
         if not deliberate:
             raise InputError(f"{path} is an RGB picture, not radar measurements. Give the data behind it.")
-        remarks.warn(f"{path.name} is an RGB picture. If it was stretched for display, the model does not hold.")
+        remarks.warn(
+            f"{path.name} is an RGB picture. If it was stretched for display, the model does not hold."
+        )
 
 
-def choose_band(path: Path, wanted: str | None, values: str | None, remarks: Remarks) -> tuple[Band, list[str]]:
+def choose_band(
+    path: Path, wanted: str | None, values: str | None, remarks: Remarks
+) -> tuple[Band, list[str]]:
     """The band to read, and the names of all that there are."""
     members = list_members(path)
     member, outer, names = members[0], None, []
@@ -133,8 +150,13 @@ def choose_band(path: Path, wanted: str | None, values: str | None, remarks: Rem
     if values == "iq" and len(band.channels) == 1 and not is_complex:
         following = bands[bands.index(band) + 1 :]
         if not following:
-            raise InputError(f"--values iq needs two real bands, but none follows band {_labels([band])[0]} of {path}.")
-        band, left = Band("+".join(_labels([band, following[0]])), band.channels + following[0].channels[:1]), left - 1
+            raise InputError(
+                f"--values iq needs two real bands, but none follows band {_labels([band])[0]} of {path}."
+            )
+        band, left = (
+            Band("+".join(_labels([band, following[0]])), band.channels + following[0].channels[:1]),
+            left - 1,
+        )
     if left and wanted is None:
         remarks.note(f"Band 1 is used, of {listing(_labels(bands))}. Choose another with --band.")
     return band._replace(name=outer.name) if outer else band, names or _labels(bands)

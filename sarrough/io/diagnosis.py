@@ -65,7 +65,9 @@ def diagnose(sample: Sample, remarks: Remarks) -> Diagnosis:
             zeros += np.count_nonzero(missing & ~unknown & ~_in_runs(missing) & ~_in_runs(missing.T).T)
     valid = max(valid, 1)
     missing_share = max(1 - valid / sample.stands_for, 0)
-    result = Diagnosis(find_smoothest(sample.patches), missing_share, zeros / (valid + zeros), saturated / valid)
+    result = Diagnosis(
+        find_smoothest(sample.patches), missing_share, zeros / (valid + zeros), saturated / valid
+    )
     _warn(result, remarks)
     return result
 

@@ -66,15 +66,21 @@ class OutputFolder:
         taken = [name for name in (SUMMARY, *names) if _exists(self.path / name)]
         for name in taken:
             if self._is_input(name):
-                raise OutputError(f"{self.path / name} is an input and would be replaced. Choose another folder.")
+                raise OutputError(
+                    f"{self.path / name} is an input and would be replaced. Choose another folder."
+                )
             if name == SUMMARY:
                 is_foreign = read_summary(self.path) is None
             else:
                 is_foreign = name in _COMMON_NAMES + _EDITABLE and name not in self._earlier()
             if is_foreign or (self.path / name).is_dir():
-                raise OutputError(f"{self.path / name} is not sarrough's own. Move it, or choose another folder.")
+                raise OutputError(
+                    f"{self.path / name} is not sarrough's own. Move it, or choose another folder."
+                )
         if taken and not overwrite:
-            raise OutputError(f"{self.path} already holds {taken[0]}. Give --overwrite, or choose another folder.")
+            raise OutputError(
+                f"{self.path} already holds {taken[0]}. Give --overwrite, or choose another folder."
+            )
 
     def publish(self, summary: dict[str, Any]) -> None:
         """Put the written files and the summary, which gains their names, in place of the earlier result."""
@@ -118,7 +124,9 @@ def _locked(folder: Path) -> Iterator[None]:
         with suppress(NotImplementedError):
             lock.acquire()
     except Timeout:
-        raise OutputError(f"Another run is writing to {folder}. Wait for it, or choose another folder.") from None
+        raise OutputError(
+            f"Another run is writing to {folder}. Wait for it, or choose another folder."
+        ) from None
     try:
         yield
     finally:
@@ -128,7 +136,9 @@ def _locked(folder: Path) -> Iterator[None]:
 
 
 @contextmanager
-def open_folder(path: Path, names: Sequence[str], overwrite: bool, inputs: Iterable[Path] = ()) -> Iterator[OutputFolder]:
+def open_folder(
+    path: Path, names: Sequence[str], overwrite: bool, inputs: Iterable[Path] = ()
+) -> Iterator[OutputFolder]:
     """Claim a folder for files of some names. Unless they are published, it is left as it was found."""
     made: list[Path] = []
     try:
@@ -146,7 +156,9 @@ def open_folder(path: Path, names: Sequence[str], overwrite: bool, inputs: Itera
                 folder.reset(again=False)
     except OSError as error:
         cause = error.strerror or str(error)
-        raise OutputError(f"Cannot write to {path}: {cause}. Check its free space and permissions.") from error
+        raise OutputError(
+            f"Cannot write to {path}: {cause}. Check its free space and permissions."
+        ) from error
     finally:
         for empty in (path / WORK, *made):
             with suppress(OSError):

@@ -42,7 +42,9 @@ def open_raster(uri: str) -> Any:
         cause = root_cause(error)
         if "not recognized as" in cause:
             raise InputError(f"{uri} is not a raster that GDAL reads. Give a GeoTIFF, for one.") from error
-        raise InputError(f"Cannot open {uri} ({cause}). Check that it is a whole, readable raster.") from error
+        raise InputError(
+            f"Cannot open {uri} ({cause}). Check that it is a whole, readable raster."
+        ) from error
 
 
 @contextmanager

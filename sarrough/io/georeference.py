@@ -33,7 +33,9 @@ class Georeference:
     def regridded(self, step: tuple[int, int], offset: float = 0) -> "Georeference":
         """For a grid of cells of `step` rows and columns, whose corner is at pixel (offset, offset)."""
         transform = self.transform and self.transform * Affine(step[1], 0, offset, 0, step[0], offset)
-        gcps = tuple(((row - offset) / step[0], (col - offset) / step[1], *rest) for row, col, *rest in self.gcps)
+        gcps = tuple(
+            ((row - offset) / step[0], (col - offset) / step[1], *rest) for row, col, *rest in self.gcps
+        )
         rpcs = self.rpcs and dict(self.rpcs)
         for axis, size in zip(("line", "samp"), step, strict=True):
             if rpcs:

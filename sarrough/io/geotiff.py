@@ -41,7 +41,12 @@ def _add_metadata(parent: Element, items: Mapping[str, Any], **attributes: str) 
     block = _add(parent, "Metadata", **attributes)
     for key, value in items.items():
         # JSON escapes the control characters that XML cannot hold.
-        _add(block, "MDI", value if isinstance(value, str) and value.isprintable() else json.dumps(value), key=key)
+        _add(
+            block,
+            "MDI",
+            value if isinstance(value, str) and value.isprintable() else json.dumps(value),
+            key=key,
+        )
 
 
 def _add_georeference(root: Element, georeference: Georeference) -> None:
@@ -57,14 +62,22 @@ def _add_georeference(root: Element, georeference: Georeference) -> None:
         _add_metadata(root, RPC(**georeference.rpcs).to_gdal(), domain="RPC")
 
 
-def _describe(staged: StagedArray, layer: Layer, georeference: Georeference, tags: Mapping[str, Any]) -> Element:
+def _describe(
+    staged: StagedArray, layer: Layer, georeference: Georeference, tags: Mapping[str, Any]
+) -> Element:
     """A VRT of the staged file."""
     (height, width), size = staged.shape, staged.dtype.itemsize
     root = Element("VRTDataset", rasterXSize=str(width), rasterYSize=str(height))
     _add_georeference(root, georeference)
     _add_metadata(root, {"TIFFTAG_SOFTWARE": f"sarrough {__version__}", "format": FORMAT, **tags})
     for index, name in enumerate(layer.bands):
-        band = _add(root, "VRTRasterBand", dataType=_GDAL_TYPES[layer.dtype], band=index + 1, subClass="VRTRawRasterBand")
+        band = _add(
+            root,
+            "VRTRasterBand",
+            dataType=_GDAL_TYPES[layer.dtype],
+            band=index + 1,
+            subClass="VRTRawRasterBand",
+        )
         _add(band, "Description", name)
         _add(band, "SourceFilename", staged.path.name, relativeToVRT=1)
         _add(band, "ImageOffset", index * height * width * size)
@@ -91,14 +104,22 @@ def _check_whole(path: Path) -> None:
 
 
 def write_geotiff(
-    path: Path, staged: StagedArray, layer: Layer, georeference: Georeference, tags: Mapping[str, Any], threads: int
+    path: Path,
+    staged: StagedArray,
+    layer: Layer,
+    georeference: Georeference,
+    tags: Mapping[str, Any],
+    threads: int,
 ) -> None:
     """Turn a staged array into a GeoTIFF, and remove it."""
     description = staged.path.with_suffix(".vrt")
     ElementTree(_describe(staged, layer, georeference, tags)).write(description, encoding="utf-8")
     is_float = layer.dtype == "float32"
     try:
-        with rasterio.Env(GDAL_PAM_ENABLED=False, COG_TMP_COMPRESSION="NONE"), open_raster(str(description)) as source:
+        with (
+            rasterio.Env(GDAL_PAM_ENABLED=False, COG_TMP_COMPRESSION="NONE"),
+            open_raster(str(description)) as source,
+        ):
             rasterio.shutil.copy(
                 source,
                 path,

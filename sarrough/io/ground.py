@@ -58,7 +58,10 @@ class Ground:
     """
 
     def __init__(
-        self, georeference: Georeference, shape: tuple[int, int], pixel_size: tuple[float, float] | None = None
+        self,
+        georeference: Georeference,
+        shape: tuple[int, int],
+        pixel_size: tuple[float, float] | None = None,
     ) -> None:
         self.georeference, self.shape, self.pixel_size = georeference, shape, pixel_size
         self.kind = georeference.kind
@@ -92,7 +95,9 @@ class Ground:
 
     def _from_own(self, places: Floats) -> Floats:
         if self.crs.is_geographic:
-            places = np.column_stack([unwrap(places[:, 0], self._to_own(self.centre[None])[0, 0]), places[:, 1]])
+            places = np.column_stack(
+                [unwrap(places[:, 0], self._to_own(self.centre[None])[0, 0]), places[:, 1]]
+            )
         if self.georeference.transform:
             return np.transpose(~self.georeference.transform * tuple(places.T))
 
@@ -118,7 +123,9 @@ class Ground:
         at = self.centre[None] if points is None else np.asarray(points, float)
         if not self.is_located:
             if self.pixel_size is None:
-                raise InputError("The scene has no georeferencing to give lengths. Give --pixel-size RxC in metres.")
+                raise InputError(
+                    "The scene has no georeferencing to give lengths. Give --pixel-size RxC in metres."
+                )
             return np.tile(np.diag([self.pixel_size[1], -self.pixel_size[0]]), (len(at), 1, 1))
         nudges = np.array([[0.5, 0], [-0.5, 0], [0, 0.5], [0, -0.5], [0, 0]])
         lonlat = self.to_crs((nudges[:, None] + at).reshape(-1, 2))
@@ -126,7 +133,9 @@ class Ground:
         lon, lat = np.radians(lonlat[-len(at) :].T)
         east = np.array([-np.sin(lon), np.cos(lon), 0 * lon])
         north = np.array([-np.sin(lat) * np.cos(lon), -np.sin(lat) * np.sin(lon), np.cos(lat)])
-        return np.asarray(np.einsum("akn,bnk->nab", np.array([east, north]), np.array([right - left, down - up])))
+        return np.asarray(
+            np.einsum("akn,bnk->nab", np.array([east, north]), np.array([right - left, down - up]))
+        )
 
     @cached_property
     def central_metres(self) -> Floats | None:

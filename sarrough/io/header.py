@@ -65,14 +65,18 @@ def _raw_lengths(dataset: Any) -> Iterator[tuple[Path, int]]:
         header = int(dataset.tags(ns="ENVI").get("header_offset", 0))
         yield path, header + height * width * sum(map(_item_bytes, dataset.dtypes))
     elif dataset.driver == "VRT" and (xml := dataset.tags(ns="xml:VRT").get("xml:VRT")):
-        for band, dtype in zip(ElementTree.fromstring(xml).findall("VRTRasterBand"), dataset.dtypes, strict=False):
+        for band, dtype in zip(
+            ElementTree.fromstring(xml).findall("VRTRasterBand"), dataset.dtypes, strict=False
+        ):
             if band.get("subClass") == "VRTRawRasterBand":
-                start, pixel, line = (int(band.findtext(f"{key}Offset", "0")) for key in ("Image", "Pixel", "Line"))
+                start, pixel, line = (
+                    int(band.findtext(f"{key}Offset", "0")) for key in ("Image", "Pixel", "Line")
+                )
                 last = start + max((height - 1) * line, 0) + max((width - 1) * pixel, 0)
                 yield path.parent / band.findtext("SourceFilename", ""), last + _item_bytes(dtype)
 
 
-def _check_size(dataset: Any) -> None:
+def check_size(dataset: Any) -> None:
     """Refuse a raster whose header claims more than is real."""
     height, width = dataset.shape
     if max(height, width) > MOST_PIXELS_A_SIDE or height * width > _MOST_PIXELS:
@@ -81,13 +85,15 @@ def _check_size(dataset: Any) -> None:
             f"and {_MOST_PIXELS:,} in all; check its header."
         )
     if np.prod(dataset.block_shapes[0], dtype=np.int64) > _MOST_BLOCK_PIXELS:
-        raise InputError(f"{dataset.name} has blocks above the limit of {_MOST_BLOCK_PIXELS:,} pixels. Tile it.")
+        raise InputError(
+            f"{dataset.name} has blocks above the limit of {_MOST_BLOCK_PIXELS:,} pixels. Tile it."
+        )
     for path, needed in _raw_lengths(dataset):
         if path.is_file() and (size := path.stat().st_size) < needed:
             raise InputError(f"{path} is truncated: it has {size:,} of {needed:,} bytes. Fetch it again.")
 
 
-def _stored_encoding(dataset: Any, number: int) -> Encoding:
+def stored_encoding(dataset: Any, number: int) -> Encoding:
     """What a band's header says of its numbers. `values` is left for the evidence to decide."""
     dtype = dataset.dtypes[number - 1].replace("complex_", "")
     bits = dataset.tags(number, ns="IMAGE_STRUCTURE").get("NBITS")
@@ -103,10 +109,12 @@ def read_header(path: Path, settings: Settings, remarks: Remarks) -> Header:
         band, names = choose_band(path, settings.band, settings.values, remarks)
         uri, number = band.channels[0]
         with open_raster(uri) as dataset:
-            _check_size(dataset)
+            check_size(dataset)
             header = Header(
                 path=path,
-                files=tuple(file for name in (path, *dataset.files) if (file := Path(name).absolute()).exists()),
+                files=tuple(
+                    file for name in (path, *dataset.files) if (file := Path(name).absolute()).exists()
+                ),
                 driver=dataset.driver,
                 dtype=dataset.dtypes[number - 1],
                 shape=dataset.shape,
@@ -116,7 +124,7 @@ def read_header(path: Path, settings: Settings, remarks: Remarks) -> Header:
                 georeference=read_georeference(dataset, remarks),
                 channels=band.channels,
                 spare_bands=dataset.count - number,
-                encoding=_stored_encoding(dataset, number),
+                encoding=stored_encoding(dataset, number),
                 labelled=labelled_units(dataset, band, path),
             )
     (height, width), (down, across) = header.shape, settings.multilook

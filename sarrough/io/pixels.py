@@ -109,4 +109,6 @@ def collapse(pixels: Pixels, factors: tuple[int, int]) -> Pixels:
     count = total(pixels.intensity > 0, np.int16)
     enough = count >= factors[0] * factors[1] / 2
     mean = np.where(enough, total(pixels.intensity, np.float64) / np.maximum(count, 1), 0)
-    return Pixels(mean, None if pixels.saturated is None else (total(pixels.saturated, np.int16) > 0) & enough)
+    return Pixels(
+        mean, None if pixels.saturated is None else (total(pixels.saturated, np.int16) > 0) & enough
+    )

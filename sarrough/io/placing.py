@@ -52,7 +52,11 @@ def _beside(part: Any, longitude: float) -> Any:
             return joined
         return shapely.GeometryCollection([affinity.translate(part, turn) for turn in (-360, 0, 360)])
     middle = (west + east) / 2
-    return part if abs(middle - longitude) <= 180 else affinity.translate(part, unwrap(middle, longitude) - middle)
+    return (
+        part
+        if abs(middle - longitude) <= 180
+        else affinity.translate(part, unwrap(middle, longitude) - middle)
+    )
 
 
 def _on_earth(ground: Ground) -> Callable[[Any, CRS], list[Any]]:
@@ -62,11 +66,21 @@ def _on_earth(ground: Ground) -> Callable[[Any, CRS], list[Any]]:
         if (box := surroundings(crs)) is None:
             return []
         if crs.is_geographic:
-            geometry = shapely.GeometryCollection([_beside(p, box.centroid.x) for p in shapely.get_parts(geometry)])
+            geometry = shapely.GeometryCollection(
+                [_beside(p, box.centroid.x) for p in shapely.get_parts(geometry)]
+            )
         # Splines and RPCs mean nothing far from the scene, and a long straight edge bends on the way.
-        near = [part if box.contains(part) else part & box for part in simple_parts(geometry) if part.intersects(box)]
+        near = [
+            part if box.contains(part) else part & box
+            for part in simple_parts(geometry)
+            if part.intersects(box)
+        ]
         dense = shapely.segmentize(shapely.GeometryCollection(near), box.length / 800)
-        return simple_parts(shapely.transform(dense, lambda places: ground.from_crs(places, crs))) if near else []
+        return (
+            simple_parts(shapely.transform(dense, lambda places: ground.from_crs(places, crs)))
+            if near
+            else []
+        )
 
     return move
 
@@ -93,7 +107,9 @@ class Placer:
         assumed = LONLAT
         if (np.abs(unstated) > (360, 90)).any() and not self.ground.crs.is_geographic:
             assumed = self.ground.crs
-            remarks.note(f"{path.name} states no CRS and is not in degrees, so it is taken in the scene's CRS.")
+            remarks.note(
+                f"{path.name} states no CRS and is not in degrees, so it is taken in the scene's CRS."
+            )
         move = _on_earth(self.ground)
         return [move(feature.geometry, feature.crs or assumed) for feature in features]
 
@@ -111,7 +127,9 @@ class Placer:
         if best:
             remarks.note(f"The coordinates of {path.name} are taken as {best}.")
         if any(feature.crs for feature in features) and not best:
-            remarks.note(f"The scene has no CRS, so the coordinates of {path.name} are taken as column and row.")
+            remarks.note(
+                f"The scene has no CRS, so the coordinates of {path.name} are taken as column and row."
+            )
         return placed[best]
 
     def hint(self, features: list[Feature], path: Path) -> str:

@@ -11,7 +11,19 @@ from sarrough.io.sentinel1 import measurement_name
 
 RASTER_SUFFIXES = (".tif", ".tiff", ".gtif", ".vrt", ".img", ".bin", ".dat", ".slc", ".jp2", ".ntf", ".nitf")
 CONTAINER_SUFFIXES = (".h5", ".hdf5", ".he5", ".nc", ".nc4", ".zip", ".dim")
-_SIDECARS = (".hdr", ".xml", ".prj", ".ovr", ".msk", ".png", ".qml", ".json", ".geojson", ".txt", ".sta")
+SIDECAR_SUFFIXES = (
+    ".hdr",
+    ".xml",
+    ".prj",
+    ".ovr",
+    ".msk",
+    ".png",
+    ".qml",
+    ".json",
+    ".geojson",
+    ".txt",
+    ".sta",
+)
 _SMALLEST_IMAGE = 16
 
 
@@ -34,7 +46,8 @@ def _named(files: dict[str, str], path: Path) -> list[Member]:
     rasters = [
         Member(PurePosixPath(file).stem, uri)
         for file, uri in files.items()
-        if PurePosixPath(file).suffix.lower() in RASTER_SUFFIXES and not PurePosixPath(file).name.startswith(".")
+        if PurePosixPath(file).suffix.lower() in RASTER_SUFFIXES
+        and not PurePosixPath(file).name.startswith(".")
     ]
     if not rasters:
         raise InputError(f"{path} holds no raster. Give a product with its measurement files.")
@@ -60,10 +73,16 @@ def _described_by(header: Path) -> Path:
     """The raster that an ENVI or ISCE header stands beside."""
     if header.with_suffix("").is_file():
         return header.with_suffix("")
-    alike = [p for p in header.parent.iterdir() if p.stem == header.stem and p.suffix.lower() not in _SIDECARS]
+    alike = [
+        p
+        for p in header.parent.iterdir()
+        if p.stem == header.stem and p.suffix.lower() not in SIDECAR_SUFFIXES
+    ]
     raw = [p for p in alike if p.suffix.lower() not in (".tif", ".tiff", ".vrt")]
     if len(raw) != 1:
-        raise InputError(f"{header} is a header, with {len(raw)} rasters of its name. Give the raster itself.")
+        raise InputError(
+            f"{header} is a header, with {len(raw)} rasters of its name. Give the raster itself."
+        )
     return raw[0]
 
 

@@ -47,6 +47,8 @@ class Reader:
             dataset, masked = handles[uri], None
             if ColorInterp.alpha in dataset.colorinterp and dataset.count > 1:
                 masked = dataset.read(dataset.colorinterp.index(ColorInterp.alpha) + 1, window=window) == 0
-            elif not {MaskFlags.all_valid, MaskFlags.nodata}.intersection(dataset.mask_flag_enums[number - 1]):
+            elif not {MaskFlags.all_valid, MaskFlags.nodata}.intersection(
+                dataset.mask_flag_enums[number - 1]
+            ):
                 masked = dataset.read_masks(number, window=window) == 0
         return Stored((parts[0].real, parts[0].imag) if parts[0].dtype.kind == "c" else parts, masked)

@@ -31,16 +31,22 @@ def write_json(path: Path, document: Mapping[str, Any]) -> None:
 def write_geojson(path: Path, features: Sequence[tuple[Any, Mapping[str, Any]]]) -> None:
     """Geometries with their properties, one feature on a line."""
     lines = [
-        json.dumps(plain({"type": "Feature", "properties": properties, "geometry": geometry.__geo_interface__}))
+        json.dumps(
+            plain({"type": "Feature", "properties": properties, "geometry": geometry.__geo_interface__})
+        )
         for geometry, properties in features
     ]
-    path.write_text('{"type": "FeatureCollection", "features": [\n' + ",\n".join(lines) + "\n]}\n", encoding="utf-8")
+    path.write_text(
+        '{"type": "FeatureCollection", "features": [\n' + ",\n".join(lines) + "\n]}\n", encoding="utf-8"
+    )
 
 
 def _cell(value: Any) -> Any:
     value = plain(value)
     # A spreadsheet would run such text as a formula.
-    if isinstance(value, str) and (value.lstrip().startswith(("=", "+", "-", "@")) or value.startswith(("\t", "\r"))):
+    if isinstance(value, str) and (
+        value.lstrip().startswith(("=", "+", "-", "@")) or value.startswith(("\t", "\r"))
+    ):
         return f"'{value}"
     return f"{value:.10g}" if isinstance(value, float) else value
 
@@ -56,8 +62,17 @@ def write_qml(path: Path, stops: Sequence[tuple[float, str]]) -> None:
     """A QGIS style: a colour ramp through values in rising order."""
     root = Element("qgis", version="3.28.0", styleCategories="Symbology")
     limits = {"classificationMin": f"{stops[0][0]:g}", "classificationMax": f"{stops[-1][0]:g}"}
-    renderer = SubElement(SubElement(root, "pipe"), "rasterrenderer", limits, type="singlebandpseudocolor", band="1", opacity="1")
-    shader = SubElement(SubElement(renderer, "rastershader"), "colorrampshader", colorRampType="INTERPOLATED", clip="0")
+    renderer = SubElement(
+        SubElement(root, "pipe"),
+        "rasterrenderer",
+        limits,
+        type="singlebandpseudocolor",
+        band="1",
+        opacity="1",
+    )
+    shader = SubElement(
+        SubElement(renderer, "rastershader"), "colorrampshader", colorRampType="INTERPOLATED", clip="0"
+    )
     shader.attrib.update(minimumValue=limits["classificationMin"], maximumValue=limits["classificationMax"])
     for value, colour in stops:
         SubElement(shader, "item", value=f"{value:g}", label=f"{value:.3g}", color=colour, alpha="255")

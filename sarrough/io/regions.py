@@ -38,13 +38,16 @@ def _boxes(polygon: Any, shape: tuple[int, int], budget: int) -> list[Box]:
     if size[0] * size[1] <= budget:
         return [Box.at(top, left, size)]
     side = max(_TILE, max(size) // 500)
-    boxes = [Box.at(top + box.corner[0], left + box.corner[1], box.shape) for box in tiles(size, (side, side))]
+    boxes = [
+        Box.at(top + box.corner[0], left + box.corner[1], box.shape) for box in tiles(size, (side, side))
+    ]
     outlines = shapely.box(*np.transpose([(c.start, r.start, c.stop, r.stop) for r, c in boxes]))
     touched = np.flatnonzero(shapely.intersects(polygon, outlines))
     return [boxes[k] for k in touched[:: math.ceil(touched.size * side**2 / budget) or 1]]
 
 
-def _cut_out(scene: Scene, polygon: Any, budget: int) -> list[NDArray[Any]]:
+def cut_out(scene: Scene, polygon: Any, budget: int) -> list[NDArray[Any]]:
+    """The intensities within a polygon, 0 outside it, in arrays of about `budget` pixels at most."""
     shapely.prepare(polygon)
     parts = []
     for box in _boxes(polygon, scene.shape, budget):
@@ -75,19 +78,28 @@ def read_regions(path: Path, scene: Scene, remarks: Remarks) -> list[Region]:
     placer = Placer(scene.ground(), scene.multilook)
     placed = [[p for p in parts if p.area > 0] for parts in placer.place(features, path, remarks)]
     # Parts that overlap would count their pixels twice.
-    placed = [p if shapely.MultiPolygon(p).is_valid else list(shapely.get_parts(shapely.union_all(p))) for p in placed]
+    placed = [
+        p if shapely.MultiPolygon(p).is_valid else list(shapely.get_parts(shapely.union_all(p)))
+        for p in placed
+    ]
     budget = max(_MOST_PIXELS // max(sum(map(len, placed)), 1), _TILE**2)
     regions, skipped = [], []
     for feature, polygons in zip(features, placed, strict=True):
-        parts = [part for polygon in polygons for part in _cut_out(scene, polygon, budget)]
+        parts = [part for polygon in polygons for part in cut_out(scene, polygon, budget)]
         had_area = feature.geometry is not None and shapely.get_dimensions(feature.geometry) == 2
         if fault := _fault(had_area, parts):
             skipped.append(f"{feature.name!r} {fault}")
         else:
             regions.append(Region(feature.name, shapely.MultiPolygon(polygons), parts))
     if not regions:
-        hint = placer.hint(features, path) if any("outside" in fault for fault in skipped) else "Draw larger areas of speckle."
-        raise InputError(f"{path} has no usable polygon: {listing(skipped, 5) or 'it has no features'}. {hint}")
+        hint = (
+            placer.hint(features, path)
+            if any("outside" in fault for fault in skipped)
+            else "Draw larger areas of speckle."
+        )
+        raise InputError(
+            f"{path} has no usable polygon: {listing(skipped, 5) or 'it has no features'}. {hint}"
+        )
     if skipped:
         remarks.warn(f"Skipped in {path.name}: {listing(skipped, 100)}.")
     return regions

@@ -54,7 +54,10 @@ def sample_scene(
         return found[:: math.ceil(len(found) / (2 * _ACROSS**2)) or 1], share
     for band in tiles(shape, (_SIDE, max(CHUNK_PIXELS // cost // _SIDE, _SIDE))):
         if count_valid(read(band)):
-            boxes = [Box.at(band.corner[0], band.corner[1] + b.corner[1], b.shape) for b in tiles(band.shape, (_SIDE, _SIDE))]
+            boxes = [
+                Box.at(band.corner[0], band.corner[1] + b.corner[1], b.shape)
+                for b in tiles(band.shape, (_SIDE, _SIDE))
+            ]
             found += [(box, piece) for box in boxes if count_valid(piece := read(box))]
             if len(found) >= _ACROSS:
                 break

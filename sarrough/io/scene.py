@@ -108,8 +108,12 @@ def _decide(header: Header, reader: Reader, settings: Settings, remarks: Remarks
         raise InputError(f"{header.path} has no valid pixel: all are nodata, NaN or zero.")
     numbers = np.concatenate([stored.parts[0][known(stored)] for _, stored in pieces])
     thinned = encoding.scaled(numbers[:: 1 + numbers.size // 200_000]).astype(np.float64)
-    clues = Clues(str(header.path), header.dtype, len(header.channels), header.spare_bands, header.labelled, thinned)
-    values, evidence = decide_units(settings.values, clues, partial(_implied_looks, encoding, pieces), remarks)
+    clues = Clues(
+        str(header.path), header.dtype, len(header.channels), header.spare_bands, header.labelled, thinned
+    )
+    values, evidence = decide_units(
+        settings.values, clues, partial(_implied_looks, encoding, pieces), remarks
+    )
     encoding = replace(encoding, values=values)
     if values == "db":
         everything = np.concatenate([stored.parts[0].ravel() for _, stored in pieces])

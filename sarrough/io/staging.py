@@ -30,7 +30,9 @@ class StagedArray:
 
     def write(self, box: Box, array: NDArray[Any]) -> None:
         with self.path.open("r+b") as file:
-            for place, run in self._runs(box, np.ascontiguousarray(array, self.dtype).reshape(-1, *box.shape)):
+            for place, run in self._runs(
+                box, np.ascontiguousarray(array, self.dtype).reshape(-1, *box.shape)
+            ):
                 file.seek(place)
                 file.write(run)
 

@@ -81,7 +81,9 @@ def _as_labelled(clues: Clues, labelled: Units, spread: _Spread, remarks: Remark
         )
     reason = _contradiction(labelled.values, spread)
     if reason and spread.looks_like_db:
-        remarks.warn(f"The pixels are read as dB, although {labelled.evidence} says {labelled.values}: {reason}.")
+        remarks.warn(
+            f"The pixels are read as dB, although {labelled.evidence} says {labelled.values}: {reason}."
+        )
         return None
     if reason:
         raise InputError(
@@ -103,7 +105,11 @@ def _from_values(clues: Clues, spread: _Spread, implied_looks: Callable[[str], f
     if clues.dtype.startswith("uint") and spread.negative == 0:
         return Units("amplitude", f"the type {clues.dtype}")
     if spread.negative > 0.35:
-        remedy = "If this band and the next are I and Q, give --values iq" if clues.spare_bands else "Give a power band"
+        remedy = (
+            "If this band and the next are I and Q, give --values iq"
+            if clues.spare_bands
+            else "Give a power band"
+        )
         raise UnknownUnitsError(
             f"{clues.name} is signed, from {spread.low:.3g} to {spread.high:.3g}, and does not look like power or "
             f"dB: it may be a phase, an off-diagonal term or one part of a complex band. {remedy}; if it is dB "
@@ -112,9 +118,13 @@ def _from_values(clues: Clues, spread: _Spread, implied_looks: Callable[[str], f
         )
     possible = ["amplitude", "intensity", *["db"] * (spread.could_be_db and spread.high > 8)]
     readings = {values: implied_looks(values) for values in possible}
-    choices = [f"--values {values}" + (f" ({looks:.2f} looks)" if looks else "") for values, looks in readings.items()]
+    choices = [
+        f"--values {values}" + (f" ({looks:.2f} looks)" if looks else "")
+        for values, looks in readings.items()
+    ]
     raise UnknownUnitsError(
-        f"Nothing in {clues.name} says what its {clues.dtype} pixels hold. Give {' or '.join(choices)}.", readings
+        f"Nothing in {clues.name} says what its {clues.dtype} pixels hold. Give {' or '.join(choices)}.",
+        readings,
     )
 
 

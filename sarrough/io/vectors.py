@@ -20,6 +20,8 @@ from sarrough.io.gdal import root_cause
 from sarrough.io.ground import LONLAT
 from sarrough.text import read_text
 
+VECTOR_SUFFIXES = (".geojson", ".json", ".geojsonl", ".shp", ".zip", ".gpkg", ".kml", ".kmz", ".fgb", ".gml")
+
 _NAME_FIELDS = ("name", "label", "title", "id")
 _CRS_NAME = re.compile(r"(EPSG|ESRI)(?::[\d.]*:|:|/0/)(\d+)$", re.IGNORECASE)
 
@@ -33,7 +35,9 @@ class Feature(NamedTuple):
 def _name(properties: dict[str, Any], number: int) -> str:
     fields = {str(key).lower(): value for key, value in properties.items()}
     names = (fields.get(key) for key in _NAME_FIELDS)
-    name = next((n for n in names if n not in (None, "") and not (isinstance(n, float) and math.isnan(n))), None)
+    name = next(
+        (n for n in names if n not in (None, "") and not (isinstance(n, float) and math.isnan(n))), None
+    )
     return f"feature {number}" if name is None else str(name).encode(errors="replace").decode()
 
 
@@ -101,7 +105,11 @@ def _sources(path: Path, most_bytes: int) -> list[str]:
     if path.suffix.lower() == ".zip":
         with zipfile.ZipFile(path) as archive:
             size = sum(member.file_size for member in archive.infolist())
-            names = [n for n in archive.namelist() if re.search(r"(^|/)[^./][^/]*\.(shp|gpkg|kml|geojson)$", n, re.I)]
+            names = [
+                n
+                for n in archive.namelist()
+                if re.search(r"(^|/)[^./][^/]*\.(shp|gpkg|kml|geojson)$", n, re.I)
+            ]
     if size > most_bytes:
         raise InputError(f"{path} is over the limit of {most_bytes / 2**20:g} MiB for a file of its kind.")
     return [f"/vsizip/{{{path.absolute()}}}/{name}" for name in names] or [str(path.absolute())]
@@ -121,9 +129,15 @@ def _read_other(path: Path, most_bytes: int) -> list[tuple[dict[str, Any], Any, 
                         continue
                     meta, _, wkb, columns = pyogrio.raw.read(source, layer=layer, force_2d=True)
                     crs = CRS.from_user_input(meta["crs"]) if meta["crs"] else None
-                    crs = crs if crs and (crs.is_geographic or crs.is_projected) and "Undefined" not in meta["crs"] else None
+                    crs = (
+                        crs
+                        if crs and (crs.is_geographic or crs.is_projected) and "Undefined" not in meta["crs"]
+                        else None
+                    )
                     for row, geometry in enumerate(shapely.from_wkb(wkb, on_invalid="fix")):
-                        found.append(({f: c[row] for f, c in zip(meta["fields"], columns, strict=True)}, geometry, crs))
+                        found.append(
+                            ({f: c[row] for f, c in zip(meta["fields"], columns, strict=True)}, geometry, crs)
+                        )
     except InputError:
         raise
     except (DataSourceError, DataLayerError, ShapelyError, zipfile.BadZipFile, OSError, ValueError) as error:

@@ -80,7 +80,13 @@ class Backdrop:
         per_inch = pixels_per_inch * (1 if self.metres is None else float(np.linalg.norm(self.metres[:, 0])))
         decade = 10 ** math.floor(math.log10(1.6 * per_inch))
         length = max(k * decade for k in (1, 2, 5) if k * decade <= 1.6 * per_inch)
-        label = f"{length:g} pixels" if self.metres is None else f"{length / 1000:g} km" if length >= 1000 else f"{length:g} m"
+        label = (
+            f"{length:g} pixels"
+            if self.metres is None
+            else f"{length / 1000:g} km"
+            if length >= 1000
+            else f"{length:g} m"
+        )
         key.plot([_LEFT, _LEFT + length / per_inch], [0.68, 0.68], color=INK, lw=3, solid_capstyle="butt")
         key.text(_LEFT + length / per_inch + 0.08, 0.68, label, va="center", size=8.5, color=INK)
 
@@ -91,11 +97,23 @@ class Backdrop:
         for letter, step, length in zip("EN", np.linalg.inv(self.metres).T, (0.16, 0.26), strict=True):
             direction = step * (1, -self.aspect) / np.linalg.norm(step * (1, self.aspect))
             centre = np.array([x, 0.44])
-            key.arrow(*centre, *direction * length, head_width=0.05, length_includes_head=True, color=INK, lw=0.8)
-            key.text(*centre + direction * (length + 0.09), letter, ha="center", va="center", size=8, color=INK)
+            key.arrow(
+                *centre, *direction * length, head_width=0.05, length_includes_head=True, color=INK, lw=0.8
+            )
+            key.text(
+                *centre + direction * (length + 0.09), letter, ha="center", va="center", size=8, color=INK
+            )
 
 
 def add_legend(figure: Figure, handles: list[Any], columns: int = 2) -> None:
     """A legend at the foot of a `sheet`."""
     corner = ((_LEFT - 0.05) / figure.get_figwidth(), 0.55 / figure.get_figheight())
-    figure.legend(handles=handles, loc="upper left", bbox_to_anchor=corner, ncols=columns, frameon=False, fontsize=8.5, borderaxespad=0)
+    figure.legend(
+        handles=handles,
+        loc="upper left",
+        bbox_to_anchor=corner,
+        ncols=columns,
+        frameon=False,
+        fontsize=8.5,
+        borderaxespad=0,
+    )

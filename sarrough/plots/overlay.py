@@ -15,7 +15,7 @@ from sarrough.terrain.classes import CLASS_COLOURS, CLASS_NAMES, NODATA
 
 _ALPHA = "\N{GREEK SMALL LETTER ALPHA}"
 # How bright each class is where the amplitude is 0. Calm water must still read as white.
-_DARKEST = np.array([0, 0.42, 0.6, 0.8], np.float32)
+_DARKEST = np.array([0, 0.45, 0.68, 0.85], np.float32)
 
 
 def cells_at_pixels(backdrop: Backdrop, grid: Grid, cells: NDArray[Any]) -> NDArray[Any]:
@@ -52,15 +52,30 @@ def draw_overlay(
     caption: str,
 ) -> None:
     """Draw thinned classes. `counts` has the cells of each class in the whole map."""
-    figure, _ = backdrop.sheet("Roughness", caption, _paint(backdrop, cells_at_pixels(backdrop, grid, classes)))
+    figure, _ = backdrop.sheet(
+        "Roughness", caption, _paint(backdrop, cells_at_pixels(backdrop, grid, classes))
+    )
     rough, homogeneous = (f"{value:g}".replace("-", "\N{MINUS SIGN}") for value in breaks)
     at_most = "\N{LESS-THAN OR EQUAL TO}"
-    ranges = (f"{_ALPHA} > {rough}", f"{homogeneous} < {_ALPHA} {at_most} {rough}", f"{_ALPHA} {at_most} {homogeneous}")
+    ranges = (
+        f"{_ALPHA} > {rough}",
+        f"{homogeneous} < {_ALPHA} {at_most} {rough}",
+        f"{_ALPHA} {at_most} {homogeneous}",
+    )
     handles = [
-        Patch(fc=np.divide(colour, 255), ec=MUTED, lw=0.6, label=f"{name}, {limits} ({count / counts.sum():.0%})")
-        for name, colour, limits, count in zip(CLASS_NAMES[1:], CLASS_COLOURS[1:], ranges, counts[1:], strict=True)
+        Patch(
+            fc=np.divide(colour, 255),
+            ec=MUTED,
+            lw=0.6,
+            label=f"{name}, {limits} ({count / counts.sum():.0%})",
+        )
+        for name, colour, limits, count in zip(
+            CLASS_NAMES[1:], CLASS_COLOURS[1:], ranges, counts[1:], strict=True
+        )
     ]
     if counts[NODATA]:
-        handles.append(Patch(fc=MISSING_COLOUR, ec=MUTED, lw=0.6, label=f"no fit ({counts[NODATA] / counts.sum():.0%})"))
+        handles.append(
+            Patch(fc=MISSING_COLOUR, ec=MUTED, lw=0.6, label=f"no fit ({counts[NODATA] / counts.sum():.0%})")
+        )
     add_legend(figure, handles)
     save(figure, path)

@@ -22,7 +22,7 @@ from sarrough.stats.looks import (
 # A region is named only for a departure that is both beyond chance and large enough to matter.
 _STANDARD_ERRORS = 3.5
 _DISAGREEMENT = 1.25
-_TAIL_EXCESS = 0.12
+_TAIL_EXCESS = 0.15  # that of alpha = -10, at any looks
 _DISTANCE = 0.04
 
 

@@ -44,6 +44,11 @@ class SmoothGround:
     correlation: Correlation
 
     @property
+    def local_looks(self) -> Floats:
+        """Each tile's own looks."""
+        return second_order(self.dispersions)
+
+    @property
     def looks(self) -> float:
         """A quick estimate, good to 2%."""
         return float(second_order(self.dispersions.mean()))
@@ -99,7 +104,9 @@ def find_smoothest(patches: Sequence[Patch]) -> SmoothGround | None:
     )
 
     def collect(chosen: NDArray[Any]) -> SmoothGround:
-        tiles = np.array([patches[k].intensity[i : i + TILE, j : j + TILE] for k, i, j in places[chosen]], float)
+        tiles = np.array(
+            [patches[k].intensity[i : i + TILE, j : j + TILE] for k, i, j in places[chosen]], float
+        )
         corners = np.array([(patches[k].row + i, patches[k].column + j) for k, i, j in places[chosen]])
         scaled = np.where(tiles > 0, tiles, np.nan)
         correlation = measure_correlation(list(scaled / np.nanmean(scaled, axis=(1, 2), keepdims=True)))
@@ -128,6 +135,8 @@ def group_tiles(corners: NDArray[np.int64], halvings: int = 3) -> list[NDArray[n
     for _ in range(halvings):
         if groups[-1].size < 2 * _FEWEST_TILES:
             break
-        ordered = [g[np.argsort(corners[g, np.ptp(corners[g], axis=0).argmax()], kind="stable")] for g in groups]
+        ordered = [
+            g[np.argsort(corners[g, np.ptp(corners[g], axis=0).argmax()], kind="stable")] for g in groups
+        ]
         groups = [half for group in ordered for half in np.array_split(group, 2)]
     return groups

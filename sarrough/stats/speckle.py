@@ -58,7 +58,9 @@ def simulate_intensity(
         return np.random.default_rng([*seed, stream, first_row + row])
 
     if correlation > 1e-6:
-        noise = np.array([generator(0, i).standard_normal(width + 2 * _REACH) for i in range(height + 2 * _REACH)])
+        noise = np.array(
+            [generator(0, i).standard_normal(width + 2 * _REACH) for i in range(height + 2 * _REACH)]
+        )
         for axis in (0, 1):
             noise = ndimage.correlate1d(noise, _filter(_filter_width(looks, correlation)), axis)
         intensity = _to_speckle(noise[_REACH:-_REACH, _REACH:-_REACH], looks)

@@ -4,17 +4,21 @@ The prior is a Potts field on eight neighbours, solved by mean field. The neighb
 that share no pixel with the cell's own, so that no evidence is counted twice.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from sarrough.engine.grid import Box, Grid
 from sarrough.estimators.profile import log_likelihoods
 from sarrough.estimators.windows import Windows
 from sarrough.stats.correlation import Correlation
 from sarrough.stats.information import Floats
 
 Singles = NDArray[np.float32]
+
+TILE = (768, 768)
 
 # The log odds that each like neighbour adds. Accuracy on simulated mosaics is level from 0.6 to 0.9.
 _ATTRACTION = 0.7
@@ -35,7 +39,9 @@ def _class_alphas(breaks: tuple[float, float]) -> list[Floats]:
     ]
 
 
-def own_evidence(windows: Windows, looks: float, breaks: tuple[float, float], correlation: Correlation) -> Singles:
+def own_evidence(
+    windows: Windows, looks: float, breaks: tuple[float, float], correlation: Correlation
+) -> Singles:
     """The log probability of rough, intermediate and homogeneous (rows) from each window alone, or NaN."""
     alphas = _class_alphas(breaks)
     logs = log_likelihoods(windows, looks, np.concatenate(alphas), correlation)
@@ -43,11 +49,6 @@ def own_evidence(windows: Windows, looks: float, breaks: tuple[float, float], co
     parts = np.split(likelihoods, np.cumsum([nodes.size for nodes in alphas[:-1]]))
     rough, intermediate, homogeneous = (sum(part) / len(part) for part in reversed(parts))
     return np.log(np.array([rough, intermediate, homogeneous]) / (rough + intermediate + homogeneous))
-
-
-def halo(reach: int) -> int:
-    """How many cells around a chunk bear on it."""
-    return _ROUNDS * reach
 
 
 def _neighbour_sum(values: Singles, reach: int) -> Singles:
@@ -73,6 +74,12 @@ def contextual_probabilities(evidence: Singles, reach: int) -> Singles:
         belief *= own
         belief /= belief[0] + belief[1] + belief[2] + ~fitted
     return np.where(fitted, belief, np.float32(np.nan))
+
+
+def probabilities_in(cells: Box, read_evidence: Callable[[Box], Singles], grid: Grid) -> Singles:
+    """The probabilities of some cells, exactly as the whole grid would give them."""
+    around = cells.grown(_ROUNDS * grid.reach, grid.shape)
+    return contextual_probabilities(read_evidence(around), grid.reach)[:, *cells.within(around)]
 
 
 def likeliest_class(probabilities: NDArray[Any]) -> NDArray[np.uint8]:

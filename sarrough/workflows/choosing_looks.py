@@ -34,7 +34,9 @@ class Looks:
     outlines: tuple[Any, ...] = ()  # of the regions, in pixels
 
     def describe(self) -> dict[str, Any]:
-        regions = [{"name": f.name, "pixels": f.estimate.pixels, "looks": f.estimate.looks} for f in self.fits]
+        regions = [
+            {"name": f.name, "pixels": f.estimate.pixels, "looks": f.estimate.looks} for f in self.fits
+        ]
         return {"looks": self.value, "looks_source": self.source, **({"regions": regions} if regions else {})}
 
     def write_places(self, path: Path, scene: Scene) -> None:
@@ -43,7 +45,9 @@ class Looks:
             from sarrough.io.placing import Placer
 
             placer = Placer(scene.ground(), scene.multilook)
-            write_geojson(path, list(zip(map(placer.to_file, self.outlines), self.describe()["regions"], strict=True)))
+            write_geojson(
+                path, list(zip(map(placer.to_file, self.outlines), self.describe()["regions"], strict=True))
+            )
 
 
 def _smooth_regions(scene: Scene, diagnosis: Diagnosis) -> "list[Region]":
@@ -66,19 +70,30 @@ def _smooth_regions(scene: Scene, diagnosis: Diagnosis) -> "list[Region]":
 
 def _warn_of_polygons(fits: list[RegionFit], remarks: Remarks) -> None:
     def named(chosen: list[bool]) -> str:
-        return listing([f"{f.name!r} ({f.estimate.looks:.2f} looks)" for f, c in zip(fits, chosen, strict=True) if c], 100)
+        return listing(
+            [f"{f.name!r} ({f.estimate.looks:.2f} looks)" for f, c in zip(fits, chosen, strict=True) if c],
+            100,
+        )
 
     if outliers := named(find_outliers(fits)):
-        remarks.warn(f"These polygons disagree with the others: {outliers}. Texture lowers the looks; check them.")
+        remarks.warn(
+            f"These polygons disagree with the others: {outliers}. Texture lowers the looks; check them."
+        )
     if poor := named([fit.fits_badly for fit in fits]):
-        remarks.warn(f"These polygons fit pure speckle badly: {poor}. They may lie on textured ground or an edge.")
+        remarks.warn(
+            f"These polygons fit pure speckle badly: {poor}. They may lie on textured ground or an edge."
+        )
 
 
 def measure_looks(scene: Scene, diagnosis: Diagnosis, settings: Settings, remarks: Remarks) -> Looks:
     """Estimate the looks on the polygons, or else on the smoothest ground."""
     from sarrough.io.regions import read_regions
 
-    regions = read_regions(settings.polygons, scene, remarks) if settings.polygons else _smooth_regions(scene, diagnosis)
+    regions = (
+        read_regions(settings.polygons, scene, remarks)
+        if settings.polygons
+        else _smooth_regions(scene, diagnosis)
+    )
     fits = [fit_region(region.name, region.parts, settings.method, settings.seed) for region in regions]
     value = combine([fit.estimate for fit in fits]).weighted_mean
     if settings.polygons:
@@ -89,9 +104,13 @@ def measure_looks(scene: Scene, diagnosis: Diagnosis, settings: Settings, remark
             "the map too smooth. Give --looks or --polygons."
         )
     if value > MOST_LOOKS:
-        raise InputError(f"The pixels hardly vary ({value:,.0f} looks, over the limit of {MOST_LOOKS:,}). Check --values.")
+        raise InputError(
+            f"The pixels hardly vary ({value:,.0f} looks, over the limit of {MOST_LOOKS:,}). Check --values."
+        )
     if value < _LEAST_PLAUSIBLE and not scene.is_single_look:
-        remarks.warn(f"Speckle cannot have {value:.2f} looks: the ground is textured, or the pixels are not {scene.encoding.values}.")
+        remarks.warn(
+            f"Speckle cannot have {value:.2f} looks: the ground is textured, or the pixels are not {scene.encoding.values}."
+        )
     if value < 1:
         remarks.note(f"The estimate of {value:.3f} looks is raised to 1, the least that the model allows.")
     source = "polygons" if settings.polygons else "automatic"

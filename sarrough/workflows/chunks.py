@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sarrough import flags as bits
-from sarrough.engine.grid import Box, Grid, reduce_windows
+from sarrough.engine.grid import CHUNK_PIXELS, Box, Grid, reduce_windows, tiles
 from sarrough.engine.preview import Piece, Thinning
+from sarrough.engine.tasks import Runner
 from sarrough.estimators.solver import Estimates
 from sarrough.estimators.windows import Windows, image_windows
 from sarrough.io.scene import Scene
@@ -43,7 +44,25 @@ def read_chunk(scene: Scene, grid: Grid, cells: Box) -> Chunk:
     own = intensity[owned.within(box)]
     missing = 0 if own.min() > 0 else int(np.count_nonzero(own == 0))
     preview = Thinning(grid.image).cut(owned, own)
-    return Chunk(cells, intensity, image_windows(intensity, grid.window, grid.step), saturated, preview, missing)
+    return Chunk(
+        cells, intensity, image_windows(intensity, grid.window, grid.step), saturated, preview, missing
+    )
+
+
+def read_preview(scene: Scene) -> NDArray[Any]:
+    """The thinned scene, for a command that makes no pass over it."""
+    thinning, (height, width) = Thinning(scene.shape), scene.shape
+    preview = thinning.blank(np.float64)
+    bands = tiles(scene.shape, (max(CHUNK_PIXELS // width, 1), width))
+    if scene.block[0] < thinning.stride:
+        bands = [Box.at(row, 0, (1, width)) for row in range(0, height, thinning.stride)]
+    Runner().run(
+        "Drawing",
+        lambda box: thinning.cut(box, scene.read(box).intensity),
+        bands,
+        lambda _, piece: piece.paste(preview),
+    )
+    return preview
 
 
 def count_flags(flags: NDArray[np.uint8]) -> NDArray[np.int64]:
@@ -57,11 +76,9 @@ class Tally:
     grid: Grid
     classes: NDArray[np.int64] = field(default_factory=lambda: np.zeros(len(CLASS_NAMES), np.int64))
     flags: NDArray[np.int64] = field(default_factory=lambda: np.zeros(len(bits.NAMES), np.int64))
-    missing: int = 0
 
     def describe(self) -> dict[str, Any]:
         return {
-            "missing_pixels": self.missing,
             "classes": dict(zip(CLASS_NAMES, self.classes, strict=True)),
             "flags": dict(zip(bits.NAMES.values(), self.flags, strict=True)),
         }
@@ -73,4 +90,6 @@ class Tally:
         if counts[bits.SOLVER_FAILED]:
             remarks.warn(f"{counts[bits.SOLVER_FAILED]:,} windows have no maximum, and are nodata (flag 32).")
         if counts[bits.SATURATED]:
-            remarks.note(f"{counts[bits.SATURATED]:,} windows hold a saturated pixel and may look too smooth (flag 8).")
+            remarks.note(
+                f"{counts[bits.SATURATED]:,} windows hold a saturated pixel and may look too smooth (flag 8)."
+            )

@@ -24,7 +24,10 @@ def _command(path: Path, settings: Settings, **needed: str) -> str:
     for name in ("band", "values", "multilook", "pixel_size", "window"):
         value = needed.get(name, getattr(settings, name))
         if value != getattr(Settings(), name):
-            words += [flag(name), "x".join(f"{v:g}" for v in value) if isinstance(value, tuple) else str(value)]
+            words += [
+                flag(name),
+                "x".join(f"{v:g}" for v in value) if isinstance(value, tuple) else str(value),
+            ]
     return shlex.join([*words, "-o", "out"])
 
 

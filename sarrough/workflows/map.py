@@ -35,7 +35,6 @@ _LAYERS = {
     "fit": Layer(("texture", "scale", "texture_standard_error")),
     "probability": Layer(CLASS_NAMES[1:]),
 }
-_CONTEXT_TILE = (768, 768)
 
 
 class _Mapped(NamedTuple):
@@ -57,7 +56,10 @@ class _Task:
         chunk, settings, looks = read_chunk(self.scene, self.grid, cells), self.settings, self.estimator.looks
         estimates = self.estimator(chunk.windows)
         alpha, flags = chunk.alpha(estimates), chunk.flags(estimates)
-        layers: dict[str, NDArray[Any]] = {"alpha": np.maximum(alpha, np.float32(settings.clip)), "flags": flags}
+        layers: dict[str, NDArray[Any]] = {
+            "alpha": np.maximum(alpha, np.float32(settings.clip)),
+            "flags": flags,
+        }
         if settings.context:
             evidence = context.own_evidence(chunk.windows, looks, settings.breaks, self.correlation)
             layers["evidence"] = np.where(np.isnan(estimates.texture), np.float32(np.nan), evidence)
@@ -70,33 +72,29 @@ class _Task:
         return _Mapped(layers, count_flags(flags), chunk.preview, chunk.missing)
 
 
-def _in_context(evidence: StagedArray, reach: int, cells: Box) -> dict[str, NDArray[Any]]:
-    around = cells.grown(context.halo(reach), evidence.shape)
-    probabilities = context.contextual_probabilities(evidence.read(around), reach)[:, *cells.within(around)]
+def _in_context(evidence: StagedArray, grid: Grid, cells: Box) -> dict[str, NDArray[Any]]:
+    probabilities = context.probabilities_in(cells, evidence.read, grid)
     return {"probability": probabilities, "classes": context.likeliest_class(probabilities)}
 
 
 def _draw(job: Job, intensity: NDArray[Any], classes: NDArray[np.uint8], tally: Tally) -> None:
-    from sarrough.plots.backdrop import Backdrop
     from sarrough.plots.overlay import draw_overlay
 
     settings = job.run.settings
-    caption = (
-        f"{settings.estimator}{' with context' if settings.context else ''}, {job.looks.value:.3g} looks "
-        f"({job.looks.source}), {settings.window} \N{MULTIPLICATION SIGN} {settings.window} windows, step {settings.stride}"
+    caption = f"{settings.estimator}{' with context' if settings.context else ''}, {job.caption}"
+    backdrop = job.backdrop(intensity)
+    draw_overlay(
+        job.folder.file("overlay.png"), backdrop, job.grid, classes, tally.classes, settings.breaks, caption
     )
-    if settings.multilook != (1, 1):
-        caption += ", multilook {} \N{MULTIPLICATION SIGN} {}".format(*settings.multilook)
-    backdrop = Backdrop(job.scene.header.path.name, intensity, job.grid.image, job.scene.ground().central_metres)
-    draw_overlay(job.folder.file("overlay.png"), backdrop, job.grid, classes, tally.classes, settings.breaks, caption)
 
 
-def run_map(path: Path, settings: Settings, extras: dict[str, Any] | None = None) -> Result:
-    """Map a scene with checked settings. `extras` go into the summary."""
+def run_map(path: Path, settings: Settings) -> Result:
+    """Map a scene with checked settings."""
     run = Run("map", settings)
     names = ["alpha", "classes", "flags", *["fit"] * settings.full, *["probability"] * settings.context]
     with start_job(run, path, [*(f"{name}.tif" for name in names), "alpha.qml", "overlay.png"]) as job:
-        grid, tally = job.grid, Tally(job.grid)
+        run.remarks.announce()
+        grid, tally, missing = job.grid, Tally(job.grid), list[int]()
         staged = {name: job.stage(name, _LAYERS[name]) for name in names}
         intensity, classes = Thinning(grid.image).blank(np.float64), Thinning(grid.shape).blank(np.uint8)
 
@@ -111,7 +109,7 @@ def run_map(path: Path, settings: Settings, extras: dict[str, Any] | None = None
             keep_layers(cells, mapped.layers)
             mapped.preview.paste(intensity)
             tally.flags += mapped.flag_counts
-            tally.missing += mapped.missing
+            missing.append(mapped.missing)
 
         if settings.context:
             staged["evidence"] = job.stage("evidence", _LAYERS["probability"])
@@ -121,13 +119,13 @@ def run_map(path: Path, settings: Settings, extras: dict[str, Any] | None = None
             job.runner.run("Fitting", task, grid.chunks(job.scene.block, estimator.cost), keep)
         if settings.context:
             with run.timed("context"):
-                smooth = partial(_in_context, staged["evidence"], grid.reach)
-                job.runner.local.run("Context", smooth, tiles(grid.shape, _CONTEXT_TILE), keep_layers)
+                smooth = partial(_in_context, staged["evidence"], grid)
+                job.runner.local.run("Context", smooth, tiles(grid.shape, context.TILE), keep_layers)
         tally.warn(run.remarks)
         write_qml(job.folder.file("alpha.qml"), alpha_stops(settings.clip, settings.breaks))
         writers = [job.geotiff_writer(name, staged[name], _LAYERS[name]) for name in names]
         job.write([partial(_draw, job, intensity, classes, tally), *writers])
-        return job.finish({**tally.describe(), **(extras or {})})
+        return job.finish({"missing_pixels": sum(missing), **tally.describe()})
 
 
 def map_scene(

@@ -55,7 +55,9 @@ def run_simulation(settings: Settings) -> Result:
         tags = describe("simulate", settings) | {"looks": looks}
 
         def write(name: str) -> None:
-            write_geotiff(folder.file(f"{name}.tif"), staged[name], _LAYERS[name], georeference, tags, runner.threads)
+            write_geotiff(
+                folder.file(f"{name}.tif"), staged[name], _LAYERS[name], georeference, tags, runner.threads
+            )
 
         runner.map("Writing", write, list(_LAYERS))
         placer = Placer(Ground(georeference, shape), (1, 1))

@@ -1,0 +1,172 @@
+"""`sarrough looks`: the equivalent number of looks, region by region."""
+
+from contextlib import ExitStack
+from dataclasses import asdict, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+
+from sarrough.config import resolve
+from sarrough.errors import InputError
+from sarrough.io.diagnosis import Diagnosis, diagnose
+from sarrough.io.folder import OutputFolder, open_folder
+from sarrough.io.header import read_header
+from sarrough.io.records import write_csv
+from sarrough.io.scene import Scene, open_scene
+from sarrough.options import Settings
+from sarrough.remarks import Remarks
+from sarrough.stats.information import Floats
+from sarrough.stats.looks import log_interval
+from sarrough.stats.regions import bootstrap_intervals, combine, find_outliers
+from sarrough.workflows.choosing_looks import PLACES, Looks, measure_looks
+from sarrough.workflows.chunks import read_preview
+from sarrough.workflows.job import describe_input, input_files, scene_path
+from sarrough.workflows.results import Result, Run
+
+_FEWEST_TILES = 5
+
+
+def _tabulate(looks: Looks, seed: int) -> dict[str, Any]:
+    estimates = [fit.estimate for fit in looks.fits]
+    whole, (*intervals, interval) = combine(estimates), bootstrap_intervals(estimates, seed)
+    regions = [
+        {
+            "name": fit.name,
+            "pixels": fit.estimate.pixels,
+            "looks": fit.estimate.looks,
+            "standard_error": fit.estimate.standard_error,
+            **dict(
+                zip(
+                    ("low", "high", "bootstrap_low", "bootstrap_high"),
+                    (*fit.estimate.interval, *own),
+                    strict=True,
+                )
+            ),
+            "effective_pixels": round(fit.estimate.effective_pixels),
+            "scale": fit.estimate.scale,
+            "rate": fit.estimate.rate,
+            "ks_distance": fit.distance,
+            "tail_excess": fit.tail_excess,
+            "fits_badly": fit.fits_badly,
+            "outlier": outlier,
+        }
+        for fit, own, outlier in zip(looks.fits, intervals, find_outliers(looks.fits), strict=True)
+    ]
+    return {
+        "plain_mean": whole.plain_mean,
+        "weighted_mean": whole.weighted_mean,
+        "standard_error": whole.standard_error,
+        "interval": log_interval(whole.weighted_mean, whole.standard_error),
+        "bootstrap_interval": interval,
+        "regions": regions,
+    }
+
+
+def _local_looks(scene: Scene, diagnosis: Diagnosis) -> Floats:
+    if diagnosis.smooth is None or len(diagnosis.smooth.tiles) < _FEWEST_TILES:
+        raise InputError(
+            f"{scene.header.path} has under {_FEWEST_TILES} usable tiles, too few for --against."
+        )
+    return diagnosis.smooth.local_looks
+
+
+def _against(path: Path, own: Floats, run: Run) -> dict[str, Any]:
+    """The other scene is read by its own evidence. `--values` and `--band` apply to it where it needs them."""
+    from sarrough.stats.median_ratio import median_ratio
+
+    settings = run.settings
+    attempts = [
+        replace(settings, values=None),
+        replace(settings, values=None, band=None),
+        settings,
+        replace(settings, band=None),
+    ]
+    for attempt in attempts:
+        remarks = Remarks()
+        try:
+            with open_scene(read_header(path, attempt, remarks), attempt, remarks) as (scene, sample):
+                # A type alone is weaker evidence than what the user said of the first scene.
+                if attempt.values != settings.values and scene.evidence.startswith("the type uint"):
+                    continue
+                diagnosis = diagnose(sample, remarks)
+                break
+        except InputError:
+            if attempt is attempts[-1]:
+                raise
+    for warning in remarks.warnings:
+        run.remarks.warn(f"{path.name}: {warning}")
+    ratio = median_ratio(own, _local_looks(scene, diagnosis))
+    low, high = ratio.delta_interval
+    return {"input": describe_input(scene, diagnosis), **asdict(ratio), "differ": not low <= 1 <= high}
+
+
+def _write(folder: OutputFolder, scene: Scene, looks: Looks, table: dict[str, Any], method: str) -> None:
+    from sarrough.plots.backdrop import Backdrop
+    from sarrough.plots.looks import draw_looks
+
+    looks.write_places(folder.file(PLACES), scene)
+    write_csv(folder.file("looks.csv"), list(table["regions"][0]), table["regions"])
+    backdrop = Backdrop(
+        scene.header.path.name, read_preview(scene), scene.shape, scene.ground().central_metres
+    )
+    rings = [
+        [np.array(part.exterior.coords) for part in shapely.get_parts(outline)] for outline in looks.outlines
+    ]
+    draw_looks(
+        folder.file("looks.png"),
+        backdrop,
+        looks.fits,
+        rings,
+        table["weighted_mean"],
+        table["interval"],
+        method,
+    )
+
+
+def run_looks(path: Path, settings: Settings) -> Result:
+    """Estimate the looks with checked settings."""
+    run, folder = Run("looks", settings), None
+    header = read_header(path, replace(settings, window=5), run.remarks)
+    with ExitStack() as stack:
+        if settings.output:
+            names = ["looks.csv", "looks.png", *[PLACES] * (not settings.polygons)]
+            folder = stack.enter_context(
+                open_folder(settings.output, names, settings.overwrite, input_files(settings, header))
+            )
+        scene, sample = stack.enter_context(open_scene(header, settings, run.remarks))
+        diagnosis = diagnose(sample, run.remarks)
+        looks = measure_looks(scene, diagnosis, settings, run.remarks)
+        table = _tabulate(looks, settings.seed)
+        results = {"input": describe_input(scene, diagnosis), **looks.describe(), **table}
+        if settings.against:
+            results["against"] = _against(settings.against, _local_looks(scene, diagnosis), run)
+        if folder:
+            run.remarks.announce()
+            _write(folder, scene, looks, table, settings.method)
+        summary = run.summary(results)
+        if folder:
+            folder.publish(summary)
+    return Result(settings.output, summary)
+
+
+def scene_looks(
+    scene: str | PathLike[str],
+    output: str | PathLike[str] | None = None,
+    *,
+    config: str | PathLike[str] | None = None,
+    **options: Any,
+) -> Result:
+    """Estimate a scene's equivalent number of looks, as `sarrough looks` does.
+
+    The result's `looks` is the number to map with, and `summary["regions"]` lists each region's own.
+
+    Args:
+        scene: A raster or a product.
+        output: A folder for `looks.csv`, `looks.png` and `summary.json`. Without it nothing is written.
+        config: A TOML file of options.
+        **options: The command's options, such as `polygons="sea.geojson"` or `method="mle"`.
+    """
+    return run_looks(scene_path(scene), resolve("looks", config, {**options, "output": output}))
