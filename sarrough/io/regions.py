@@ -46,7 +46,7 @@ def _boxes(polygon: Any, shape: tuple[int, int], budget: int) -> list[Box]:
     return [boxes[k] for k in touched[:: math.ceil(touched.size * side**2 / budget) or 1]]
 
 
-def cut_out(scene: Scene, polygon: Any, budget: int) -> list[NDArray[Any]]:
+def _cut_out(scene: Scene, polygon: Any, budget: int) -> list[NDArray[Any]]:
     """The intensities within a polygon, 0 outside it, in arrays of about `budget` pixels at most."""
     shapely.prepare(polygon)
     parts = []
@@ -85,7 +85,7 @@ def read_regions(path: Path, scene: Scene, remarks: Remarks) -> list[Region]:
     budget = max(_MOST_PIXELS // max(sum(map(len, placed)), 1), _TILE**2)
     regions, skipped = [], []
     for feature, polygons in zip(features, placed, strict=True):
-        parts = [part for polygon in polygons for part in cut_out(scene, polygon, budget)]
+        parts = [part for polygon in polygons for part in _cut_out(scene, polygon, budget)]
         had_area = feature.geometry is not None and shapely.get_dimensions(feature.geometry) == 2
         if fault := _fault(had_area, parts):
             skipped.append(f"{feature.name!r} {fault}")

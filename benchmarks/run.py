@@ -1,0 +1,35 @@
+"""Measure the speed and memory targets: python benchmarks/run.py [GROUP ...]. Status 1 if any is missed."""
+
+import sys
+
+import kernels
+import processes
+
+GROUPS = {
+    group.__name__: group
+    for group in (
+        kernels.speed,
+        kernels.vector_code,
+        processes.start_up,
+        processes.full_scene,
+        processes.sliding,
+        processes.layouts,
+        processes.sites,
+        processes.study,
+    )
+}
+
+
+def main(names: list[str]) -> int:
+    if not set(names) <= set(GROUPS):
+        sys.exit(f"The groups are: {', '.join(GROUPS)}.")
+    missed = False
+    for name in names or GROUPS:
+        for ratio in GROUPS[name]():
+            print(ratio, flush=True)
+            missed |= not ratio.is_met
+    return int(missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
