@@ -26,7 +26,7 @@ class Ratio(NamedTuple):
 
 
 def median_seconds(calls: Mapping[str, Callable[[], Any]], rounds: int) -> dict[str, float]:
-    """The median time of each call. After a warm-up they take turns, so that a busy spell slows them alike."""
+    """The median time of each call. They take turns after a warm-up, so a busy spell slows them alike."""
     times: dict[str, list[float]] = {name: [] for name in calls}
     for _ in range(1 + rounds):
         for name, call in calls.items():

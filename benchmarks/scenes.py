@@ -25,7 +25,7 @@ def amplitudes(shape: tuple[int, int], seed: int = 0) -> NDArray[np.float32]:
 
 
 def scene_file(shape: tuple[int, int], **layout: Any) -> Path:
-    """A uint16 GeoTIFF, kept for later runs. By default it is stored as Sentinel-1's are: a strip for each row."""
+    """A uint16 GeoTIFF, kept for later runs. By default each row is a strip, as in Sentinel-1's."""
     path = FOLDER / ("_".join(map(str, (*shape, *layout.values()))) + ".tif")
     if not path.exists():
         FOLDER.mkdir(parents=True, exist_ok=True)

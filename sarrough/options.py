@@ -71,7 +71,7 @@ class Settings:
         None,
         "RxC",
         pair(number(0.001, 100_000), "RxC", single=True),
-        "Ground metres from row to row and from column to column of the file, where it has no georeferencing.",
+        "Ground metres from row to row and column to column of a file that has no georeferencing.",
     )
     looks: float | None = _option(
         None,

@@ -45,7 +45,7 @@ def with_options(command: str, **meanings: str) -> Callable[..., Any]:
         function = click.option("--config", metavar="FILE", help="Options from a TOML file; flags win.")(
             function
         )
-        for name in sorted(reversed(COMMAND_OPTIONS[command]), key=lambda name: name == "output"):
+        for name in sorted(COMMAND_OPTIONS[command], key=lambda name: name != "output")[::-1]:
             function = _option(name, meanings.get(name))(function)
         return function
 

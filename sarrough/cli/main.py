@@ -1,5 +1,6 @@
 """The `sarrough` command. Each subcommand parses, calls one workflow and prints."""
 
+import gc
 import json
 import os
 import signal
@@ -156,4 +157,8 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # A job scheduler's request to stop then cleans up as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    sys.exit(run())
+    # The collector would walk every object of numba and Matplotlib many times as they load, and at exit.
+    gc.set_threshold(50_000)
+    status = run()
+    gc.freeze()
+    sys.exit(status)

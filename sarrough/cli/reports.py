@@ -62,11 +62,13 @@ def _looks(summary: Summary) -> Iterator[str]:
         ["name", "pixels", "effective_pixels", "looks", "standard_error", "95% interval", "fit", "outlier"],
     )
     yield f"\nPlain mean {summary['plain_mean']:.3f}; weighted mean {summary['weighted_mean']:.3f}."
-    yield f"95% interval {_span(summary['interval'])}; by the bootstrap {_span(summary['bootstrap_interval'])}."
+    asymptotic, resampled = _span(summary["interval"]), _span(summary["bootstrap_interval"])
+    yield f"95% interval {asymptotic}; by the bootstrap {resampled}."
     yield _reading(summary)
     if other := summary.get("against"):
         yield "Median local looks {:.3f} here and {:.3f} in the other scene:".format(*other["medians"])
-        yield f"ratio {other['ratio']:.3f}, 95% intervals {_span(other['delta_interval'])} (delta method) and {_span(other['inverted_interval'])} (inverted test)."
+        delta, inverted = _span(other["delta_interval"]), _span(other["inverted_interval"])
+        yield f"ratio {other['ratio']:.3f}, 95% intervals {delta} (delta method), {inverted} (inverted test)."
 
 
 def _compare(summary: Summary) -> Iterator[str]:

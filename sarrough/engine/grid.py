@@ -37,6 +37,14 @@ class Box(NamedTuple):
         spans = zip(self, limit, strict=True)
         return Box(*(slice(max(span.start - halo, 0), min(span.stop + halo, end)) for span, end in spans))
 
+    def split(self, size: tuple[int, int]) -> list["Box"]:
+        """Boxes of at most a size that cover it, in row order."""
+        rows, columns = (
+            [slice(start, min(start + side, span.stop)) for start in range(span.start, span.stop, side)]
+            for span, side in zip(self, size, strict=True)
+        )
+        return [Box(i, j) for i in rows for j in columns]
+
     def within(self, outer: "Box") -> "Box":
         """Its place in the array that holds `outer`."""
         return Box.at(
@@ -46,11 +54,7 @@ class Box(NamedTuple):
 
 def tiles(shape: tuple[int, int], size: tuple[int, int]) -> list[Box]:
     """Boxes of at most a size that cover a shape, in row order."""
-    return [
-        Box(slice(i, min(i + size[0], shape[0])), slice(j, min(j + size[1], shape[1])))
-        for i in range(0, shape[0], size[0])
-        for j in range(0, shape[1], size[1])
-    ]
+    return Box.at(0, 0, shape).split(size)
 
 
 @dataclass(frozen=True)

@@ -24,8 +24,8 @@ def fit_bootstrap(windows: Windows, looks: float, seed: int, resamples: int | No
     """
     estimates = run_solver(build_model(looks), windows)
     fitted = estimates.flags & NOT_FITTED == 0
-    for count in np.unique(estimates.count[fitted]).astype(int).tolist():
-        alike = np.flatnonzero(fitted & (estimates.count == count))
+    for count in np.unique(estimates.valid[fitted]).astype(int).tolist():
+        alike = np.flatnonzero(fitted & (estimates.valid == count))
         for members in np.array_split(
             alike, min(alike.size, 1 + alike.size * windows.size // _PIXELS_AT_ONCE)
         ):

@@ -16,13 +16,13 @@ _DIRECTIONS = 8
 
 
 class Contrast(NamedTuple):
-    """One value for each window. Those with a missing pixel have only their `count` and `mean`.
+    """One value for each window. Those with a missing pixel have only their `valid` and `mean`.
 
     `line` and `band` are twice the log likelihood ratio, at one look, for a part of the window having a mean
     of its own: a line one pixel wide, or else a line two wide or all on one side of an edge.
     """
 
-    count: Floats
+    valid: Floats
     mean: Floats
     peak: Floats  # the brightest pixel over the mean of the others
     line: Floats

@@ -82,7 +82,7 @@ def moment_start(model: Model, block: Block) -> Lanes:
 
 @inline
 def _halley(sums: Sums, g: Lanes, g_1: Lanes, g_2: Lanes) -> tuple[Lanes, Lanes]:
-    """The relative change in t, and whether it leads to a maximum. It works on g / R^2, nearly linear in t."""
+    """The relative change in t, and whether it leads to a maximum. It uses g / R^2, nearly linear in t."""
     over_r = 1.0 / sums.r1
     rise = (sums.r1 - sums.r2) * over_r
     bend = (sums.r1 - 3.0 * sums.r2 + 2.0 * sums.r3) * over_r

@@ -1,6 +1,6 @@
 """The estimators by name, and the checked way in from Python."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -57,6 +57,10 @@ class Estimator:
         """About how many times as long as `mle` it takes."""
         return {"bootstrap": 64, "jeffreys-observed": 4}.get(self.name, 1)
 
+    def load(self) -> None:
+        """Compile the kernels or fetch them from the cache, which the first call would otherwise do."""
+        replace(self, resamples=1)(sample_windows(np.arange(1.0, 26)[None] ** 4))
+
     def __call__(self, windows: Windows) -> Estimates:
         if self.name == "bootstrap":
             return fit_bootstrap(windows, self.looks, self.seed, self.resamples)
@@ -110,4 +114,5 @@ def fit(
             f"amplitudes need a shape (..., N) with a sample on the last axis, not {intensity.shape}."
         )
     estimates = run(sample_windows(intensity.reshape(-1, intensity.shape[-1])))
-    return to_fit(estimates, intensity.shape[:-1], None if saturated is None else saturated.any(axis=-1))
+    touched = None if saturated is None else np.asarray(saturated.any(axis=-1))
+    return to_fit(estimates, intensity.shape[:-1], touched)

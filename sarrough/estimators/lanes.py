@@ -250,7 +250,7 @@ def gather_four(typing: Any, array: Any, starts: Any, offset: Any) -> Any:
         for lane in range(LANES):
             index = builder.add(builder.extract_element(values[1], _INT32(lane)), values[2])
             parts.append(builder.load(_address(context, builder, array, values[0], index, 4), align=4))
-        # Stacked so, the fours need transposing only within 128-bit groups, which is the cheap kind of shuffle.
+        # Stacked so, the fours need transposing only within 128-bit groups, which is cheap.
         w, x, y, z = (
             _join(builder, _join(builder, *parts[k:8:4]), _join(builder, *parts[8 + k :: 4]))
             for k in range(4)

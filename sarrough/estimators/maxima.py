@@ -56,7 +56,7 @@ def speckle_height(model: Model, block: Block) -> Lanes:
 
 @routine
 def height(model: Model, strength: Lanes, block: Block, root: Root) -> Lanes:
-    """The log-likelihood per pixel, up to a constant, with Jeffreys's penalty of a strength; -inf if no root."""
+    """The log-likelihood per pixel, up to a constant, with Jeffreys's penalty; -inf if there is no root."""
     sums = precise_sums(block, root.t)
     log_t = log(root.t)
     plain = look_up(model, LOG_GAMMA, root.a)[0] + model.looks * log_t

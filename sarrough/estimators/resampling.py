@@ -15,7 +15,7 @@ from sarrough.stats.information import Floats
 Singles = NDArray[np.float32]
 
 # The bank is drawn a batch at a time. Between batches the windows that have their resamples drop out.
-_BATCH = 128
+_BATCH = 256
 
 
 @routine

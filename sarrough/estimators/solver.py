@@ -29,7 +29,7 @@ class Estimates(NamedTuple):
 
     texture: Floats  # -1/alpha: 0 for alpha = -inf, NaN where there is no fit
     scale: Floats  # gamma / -alpha: the mean intensity for alpha = -inf
-    count: NDArray[np.int32]  # valid pixels
+    valid: NDArray[np.int32]  # pixels
     flags: NDArray[np.uint8]
 
 
@@ -117,7 +117,7 @@ def record(
         member = members[lane]
         out.texture[member] = spare[lane]
         out.scale[member] = spare[LANES + lane]
-        out.count[member] = spare[2 * LANES + lane]
+        out.valid[member] = spare[2 * LANES + lane]
         out.flags[member] = np.uint8(spare[3 * LANES + lane])
 
 

@@ -46,7 +46,7 @@ class Windows(NamedTuple):
 
 def _windows(intensity: NDArray[Any], origins: NDArray[Any], *layout: int) -> Windows:
     is_single = intensity.dtype == np.float32
-    flat = np.require(intensity, np.float32 if is_single else np.float64, "CWAE").ravel()
+    flat = np.require(intensity, np.float32 if is_single else np.float64, ["C", "W", "A", "E"]).ravel()
     single, double = (flat, np.empty(0)) if is_single else (np.empty(0, np.float32), flat)
     return Windows(single, double, origins.astype(np.int64, copy=False).ravel(), *map(int, layout))
 
@@ -168,7 +168,7 @@ def _tidy(pixels: Floats) -> tuple[Lanes, Lanes]:
 
 @routine
 def measure(pixels: Floats, weights: Floats) -> Block:
-    """The block for gathered pixels. Missing pixels are rare, so it looks for them only when the sums are off."""
+    """The block for gathered pixels. Missing ones are rare, and looked for only when the sums are off."""
     count, unit = repeat(pixels.size // LANES), repeat(1.0)
     total, squares, logs, least = _totals(pixels, False)
     if any_lane(~((least >= 1 / _BRIGHTEST) & (total <= _BRIGHTEST))):

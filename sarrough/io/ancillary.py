@@ -74,24 +74,20 @@ class Ancillary:
         return first, np.maximum(np.ceil(four.max(axis=0) - _TOUCH), first + 1)
 
     def maxima(self, values: Callable[[Box], NDArray[Any]], outside: float) -> NDArray[np.float32]:
-        """For each cell, the highest of the values under its bounding box, with `outside` beyond the raster."""
+        """For each cell, the highest value under its bounding box, with `outside` beyond the raster."""
         result = np.full(self.grid.shape, outside, np.float32)
         limit, queue = np.reshape(self.ground.shape, (2, 1, 1)), tiles(self.grid.shape, _CELLS_AT_ONCE)
         while queue:
             first, after = self._spans(cells := queue.pop())
-            touching = ((after > 0) & (first < limit)).all(axis=0)
+            touching = np.logical_and(*((after > 0) & (first < limit)))
             if not touching.any():
                 continue
-            beyond = ((first < 0) | (after > limit)).any(axis=0)[touching]
+            beyond = np.logical_or(*((first < 0) | (after > limit)))[touching]
             first, after = (np.clip(edge, 0, limit)[:, touching].astype(int) for edge in (first, after))
             corner = first.min(axis=1, keepdims=True)
-            box = Box.at(*corner[:, 0].tolist(), tuple((after - corner).max(axis=1).tolist()))
+            box = Box(*map(slice, first.min(axis=1).tolist(), after.max(axis=1).tolist()))
             if math.prod(box.shape) > CHUNK_PIXELS and max(cells.shape) > 1:
-                halves = tiles(cells.shape, (-(-cells.shape[0] // 2), -(-cells.shape[1] // 2)))
-                queue += [
-                    Box.at(cells.corner[0] + h.corner[0], cells.corner[1] + h.corner[1], h.shape)
-                    for h in halves
-                ]
+                queue += cells.split((-(-cells.shape[0] // 2), -(-cells.shape[1] // 2)))
                 continue
             highest = _box_maxima(values(box), first - corner, after - corner)
             result[cells][touching] = np.where(beyond, np.maximum(highest, outside), highest)

@@ -59,10 +59,10 @@ def diagnose(sample: Sample, remarks: Remarks) -> Diagnosis:
     valid = zeros = saturated = 0
     for patch, unknown in zip(sample.stored, sample.unknown, strict=True):
         missing = patch.intensity == 0
-        valid += missing.size - np.count_nonzero(missing)
-        saturated += 0 if patch.saturated is None else np.count_nonzero(patch.saturated)
+        valid += missing.size - int(np.count_nonzero(missing))
+        saturated += 0 if patch.saturated is None else int(np.count_nonzero(patch.saturated))
         if missing.any():
-            zeros += np.count_nonzero(missing & ~unknown & ~_in_runs(missing) & ~_in_runs(missing.T).T)
+            zeros += int(np.count_nonzero(missing & ~unknown & ~_in_runs(missing) & ~_in_runs(missing.T).T))
     valid = max(valid, 1)
     missing_share = max(1 - valid / sample.stands_for, 0)
     result = Diagnosis(

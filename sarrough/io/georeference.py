@@ -74,7 +74,9 @@ def read_georeference(dataset: Any, remarks: Remarks) -> Georeference:
     if _is_earthly(crs) and not _is_dummy(crs, transform, dataset.shape):
         return Georeference(crs.to_wkt(), transform, rpcs=rpcs)
     gcps, gcp_crs = dataset.gcps
-    points = [(point.row, point.col, point.x, point.y, point.z or 0.0) for point in gcps]
+    points: list[tuple[float, ...]] = [
+        (point.row, point.col, point.x, point.y, point.z or 0.0) for point in gcps
+    ]
     if not points and (points := annotated_points(dataset.name)):
         gcp_crs = CRS.from_epsg(4326)
     if _span_a_plane(points):

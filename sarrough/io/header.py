@@ -81,8 +81,8 @@ def check_size(dataset: Any) -> None:
     height, width = dataset.shape
     if max(height, width) > MOST_PIXELS_A_SIDE or height * width > _MOST_PIXELS:
         raise InputError(
-            f"{dataset.name} claims {height:,} by {width:,} pixels. The limit is {MOST_PIXELS_A_SIDE:,} a side "
-            f"and {_MOST_PIXELS:,} in all; check its header."
+            f"{dataset.name} claims {height:,} by {width:,} pixels. The limit is {MOST_PIXELS_A_SIDE:,} "
+            f"a side and {_MOST_PIXELS:,} in all; check its header."
         )
     if np.prod(dataset.block_shapes[0], dtype=np.int64) > _MOST_BLOCK_PIXELS:
         raise InputError(

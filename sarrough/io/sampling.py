@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -30,7 +30,7 @@ def _lattice(shape: tuple[int, int], across: int) -> list[Box]:
 
 
 def sample_scene(
-    shape: tuple[int, int], read: Callable[[Box], Piece], count_valid: Callable[[Piece], int], cost: int = 1
+    shape: tuple[int, int], read: Callable[[Box], Piece], count_valid: Callable[[Piece], Any], cost: int = 1
 ) -> tuple[list[tuple[Box, Piece]], float]:
     """Pieces that hold valid pixels, and the valid share of the scene. `cost` is the stored pixels in each.
 
@@ -54,11 +54,7 @@ def sample_scene(
         return found[:: math.ceil(len(found) / (2 * _ACROSS**2)) or 1], share
     for band in tiles(shape, (_SIDE, max(CHUNK_PIXELS // cost // _SIDE, _SIDE))):
         if count_valid(read(band)):
-            boxes = [
-                Box.at(band.corner[0], band.corner[1] + b.corner[1], b.shape)
-                for b in tiles(band.shape, (_SIDE, _SIDE))
-            ]
-            found += [(box, piece) for box in boxes if count_valid(piece := read(box))]
+            found += [(box, piece) for box in band.split((_SIDE, _SIDE)) if count_valid(piece := read(box))]
             if len(found) >= _ACROSS:
                 break
     return found, share

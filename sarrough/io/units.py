@@ -76,7 +76,7 @@ def _as_given(given: str, labelled: Units | None, spread: _Spread, remarks: Rema
 def _as_labelled(clues: Clues, labelled: Units, spread: _Spread, remarks: Remarks) -> Units | None:
     if labelled.values == OTHER:
         raise InputError(
-            f"{clues.name} is not backscatter, by {labelled.evidence}: it is neither power, amplitude nor dB. "
+            f"{clues.name} is not backscatter, by {labelled.evidence}: it is not power, amplitude or dB. "
             "Choose another band or file, or overrule this with --values."
         )
     reason = _contradiction(labelled.values, spread)
@@ -111,9 +111,9 @@ def _from_values(clues: Clues, spread: _Spread, implied_looks: Callable[[str], f
             else "Give a power band"
         )
         raise UnknownUnitsError(
-            f"{clues.name} is signed, from {spread.low:.3g} to {spread.high:.3g}, and does not look like power or "
-            f"dB: it may be a phase, an off-diagonal term or one part of a complex band. {remedy}; if it is dB "
-            "after all, give --values db.",
+            f"{clues.name} is signed, from {spread.low:.3g} to {spread.high:.3g}, and does not look like "
+            "power or dB: it may be a phase, an off-diagonal term or one part of a complex band. "
+            f"{remedy}; if it is dB after all, give --values db.",
             {"iq": None} if clues.spare_bands else {},
         )
     possible = ["amplitude", "intensity", *["db"] * (spread.could_be_db and spread.high > 8)]

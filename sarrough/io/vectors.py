@@ -142,8 +142,8 @@ def _read_other(path: Path, most_bytes: int) -> list[tuple[dict[str, Any], Any, 
         raise
     except (DataSourceError, DataLayerError, ShapelyError, zipfile.BadZipFile, OSError, ValueError) as error:
         raise InputError(
-            f"Cannot read {path} as vectors ({root_cause(error).split(';')[0]:.200}). Give GeoJSON, a Shapefile, "
-            "a GeoPackage or KML."
+            f"Cannot read {path} as vectors ({root_cause(error).split(';')[0]:.200}). Give GeoJSON, "
+            "a Shapefile, a GeoPackage or KML."
         ) from error
     return found
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
 from numpy.typing import NDArray
 
 from sarrough.engine.preview import Thinning
@@ -14,6 +15,13 @@ from sarrough.plots.canvas import INK, MUTED, literal, new_figure
 from sarrough.stats.information import Floats
 
 MISSING_COLOUR = (0.55, 0.66, 0.78)
+# Text that reads on any ground.
+LABEL_STYLE: dict[str, Any] = {
+    "color": "white",
+    "size": 9,
+    "weight": "bold",
+    "path_effects": [withStroke(linewidth=2.2, foreground="black")],
+}
 
 # Inches: the most that the picture takes, the least width of the figure, and the margins.
 _WIDEST, _TALLEST, _NARROWEST = 7.4, 8.0, 6.8
@@ -45,7 +53,9 @@ class Backdrop:
 
     def picture(self) -> NDArray[np.float32]:
         """`grey` in RGB, with the missing pixels in a colour of their own."""
-        return np.where((self.intensity > 0)[..., None], self.grey()[..., None], np.float32(MISSING_COLOUR))
+        return np.where(
+            (self.intensity > 0)[..., None], self.grey()[..., None], np.array(MISSING_COLOUR, np.float32)
+        )
 
     def show(self, axes: Axes, image: NDArray[Any] | None = None) -> None:
         """Draw the scene, or an image on the grid of `intensity`."""
@@ -100,9 +110,8 @@ class Backdrop:
             key.arrow(
                 *centre, *direction * length, head_width=0.05, length_includes_head=True, color=INK, lw=0.8
             )
-            key.text(
-                *centre + direction * (length + 0.09), letter, ha="center", va="center", size=8, color=INK
-            )
+            tip = centre + direction * (length + 0.09)
+            key.text(tip[0], tip[1], letter, ha="center", va="center", size=8, color=INK)
 
 
 def add_legend(figure: Figure, handles: list[Any], columns: int = 2) -> None:

@@ -13,7 +13,7 @@ MUTED = "#666666"
 
 def new_figure(width: float, height: float, *, arranged: bool = True) -> Figure:
     """A figure of a size in inches. Unless it is `arranged`, the caller places the axes, which is quicker."""
-    figure = Figure((width, height), DPI, facecolor="white", layout="constrained" if arranged else "none")
+    figure = Figure((width, height), DPI, facecolor="white", layout="constrained" if arranged else None)
     FigureCanvasAgg(figure)
     return figure
 

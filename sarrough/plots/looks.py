@@ -1,4 +1,4 @@
-"""Each region's histogram under its fitted density, the spread of the estimates, and the regions themselves."""
+"""Each region's histogram under its fitted density, the spread of the estimates, and the regions."""
 
 import math
 from collections.abc import Sequence
@@ -7,10 +7,9 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
-from matplotlib.patheffects import withStroke
 from scipy import stats
 
-from sarrough.plots.backdrop import Backdrop
+from sarrough.plots.backdrop import LABEL_STYLE, Backdrop
 from sarrough.plots.canvas import INK, MUTED, literal, new_figure, save
 from sarrough.stats.information import Floats
 from sarrough.stats.regions import RegionFit, find_outliers
@@ -39,7 +38,8 @@ def _spread(
     numbers = np.arange(1, len(fits) + 1)
     axes.axvspan(*interval, color="#e4e7ea", label="its 95% interval")
     axes.axvline(mean, color=INK, lw=1, label=f"weighted mean, {mean:.3f}")
-    axes.hlines(numbers, *np.transpose([fit.estimate.interval for fit in fits]), colors=colours)
+    low, high = np.transpose([fit.estimate.interval for fit in fits])
+    axes.hlines(numbers, low, high, colors=colours)
     axes.scatter([fit.estimate.looks for fit in fits], numbers, c=colours, s=16, zorder=3)
     if _DOUBTFUL in colours:
         axes.scatter([], [], c=_DOUBTFUL, s=16, label="outlier or poor fit")
@@ -58,7 +58,7 @@ def draw_looks(
     interval: tuple[float, float],
     method: str,
 ) -> None:
-    """Draw regions, whose `rings` are in pixels. Of very many, the doubtful and then the largest get histograms."""
+    """Draw regions, whose `rings` are in pixels. Of many, the doubtful and the largest get histograms."""
     doubtful = [fit.fits_badly or outlier for fit, outlier in zip(fits, find_outliers(fits), strict=True)]
     colours = [_DOUBTFUL if doubt else _GOOD for doubt in doubtful]
     shown = sorted(
@@ -67,7 +67,7 @@ def draw_looks(
     rows = math.ceil(len(shown) / _COLUMNS)
     figure = new_figure(10, 5.2 + 2 * rows)
     figure.suptitle(f"Looks ({method}): {literal(backdrop.name)}", color=INK)
-    top, bottom = figure.subfigures(2, height_ratios=(5, 2 * rows))
+    top, bottom = figure.subfigures(2, height_ratios=(5, 2 * rows), squeeze=False)[:, 0]
     scene, spread = top.subplots(1, 2, width_ratios=(3, 2))
     backdrop.show(scene)
     for number, (own, colour) in enumerate(zip(rings, colours, strict=True), 1):
@@ -78,18 +78,7 @@ def draw_looks(
         if number <= _MOST_NUMBERED:
             middles = np.array([ring.mean(axis=0) for ring in own])
             x, y = middles[np.linalg.norm(middles - np.median(middles, axis=0), axis=1).argmin()]
-            halo = [withStroke(linewidth=2.2, foreground="black")]
-            scene.text(
-                x,
-                y,
-                str(number),
-                color="white",
-                weight="bold",
-                ha="center",
-                va="center",
-                path_effects=halo,
-                clip_on=True,
-            )
+            scene.text(x, y, str(number), ha="center", va="center", clip_on=True, **LABEL_STYLE)
     _spread(spread, fits, colours, mean, interval)
     for place, k in enumerate(shown, 1):
         _histogram(bottom.add_subplot(rows, min(len(shown), _COLUMNS), place), k + 1, fits[k], colours[k])

@@ -4,12 +4,11 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.patches import Patch, Polygon
-from matplotlib.patheffects import withStroke
 from numpy.typing import NDArray
 
 from sarrough.engine.grid import Grid
 from sarrough.engine.preview import Thinning
-from sarrough.plots.backdrop import Backdrop, add_legend
+from sarrough.plots.backdrop import LABEL_STYLE, Backdrop, add_legend
 from sarrough.plots.canvas import save
 from sarrough.plots.overlay import cells_at_pixels
 from sarrough.stats.information import Floats
@@ -26,21 +25,20 @@ def draw_sites(
     tinted, picture = cells_at_pixels(backdrop, grid, free[::stride, ::stride]), backdrop.picture()
     picture[tinted] = 0.55 * picture[tinted] + 0.45 * np.array(_FREE)
     figure, axes = backdrop.sheet("Candidate sites" if outlines else "No site found", caption, picture)
-    halo = [withStroke(linewidth=2.2, foreground="black")]
     for rank, outline in enumerate(outlines, 1):
         axes.add_patch(Polygon(outline, fill=False, ec=_SITE, lw=1.3))
         if rank <= _MOST_NUMBERED:
             x, y = outline[outline[:, 0].argmax()]
             side = 1 if x < 0.95 * backdrop.shape[1] else -1
             place = (x if side > 0 else outline[:, 0].min(), y)
-            style = {"color": "white", "size": 8.5, "weight": "bold", "path_effects": halo, "va": "center"}
             axes.annotate(
                 str(rank),
                 place,
                 (3 * side, 0),
                 textcoords="offset points",
                 ha="left" if side > 0 else "right",
-                **style,
+                va="center",
+                **LABEL_STYLE,
             )
     handles = [
         Patch(fill=False, ec=_SITE, lw=1.3, label="candidate to be inspected, not a clearance"),

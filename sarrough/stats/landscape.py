@@ -59,7 +59,7 @@ class Landscape:
         return self.alpha[labels], self.brightness[labels]
 
     def homogeneous_squares(self, most: int = 12, widest: int = 200) -> list[tuple[int, int, int, int]]:
-        """The largest squares inside homogeneous patches, as first row, first column, last row, last column."""
+        """The largest squares inside homogeneous patches, as top, left, bottom and right."""
         squares = []
         for label, box in list(enumerate(ndimage.find_objects(self.labels + 1)))[::3]:
             depth = ndimage.distance_transform_cdt(np.pad(self.labels[box] == label, 1))[1:-1, 1:-1]

@@ -32,7 +32,7 @@ class Candidates(NamedTuple):
 def _best_headings(
     clearance: Singles, nodes: NDArray[np.int64], halves: Floats, samples: int, floor: float
 ) -> Floats:
-    """For each node, the most clearance that a line through it keeps, and which of the half-lines gives it."""
+    """For each node, the most clearance that a line through it keeps, and which half-line gives it."""
     result = np.empty((2, nodes.shape[0]))
     turn = 0
     for index in range(nodes.shape[0]):

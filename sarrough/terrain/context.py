@@ -62,7 +62,7 @@ def _neighbour_sum(values: Singles, reach: int) -> Singles:
 
 
 def contextual_probabilities(evidence: Singles, reach: int) -> Singles:
-    """The probabilities, of shape (3, rows, columns), from `own_evidence`. Neighbours are `reach` cells away."""
+    """Probabilities of shape (3, rows, columns) from `own_evidence`. Neighbours are `reach` cells away."""
     fitted = ~np.isnan(evidence[0])
     own = np.where(fitted, np.exp(evidence), np.float32(0))
     pull = np.where(own[0] < _CLEARLY_ROUGH, np.float32(_ATTRACTION), np.float32(0))

@@ -15,7 +15,7 @@ from sarrough.terrain.footprints import Circle, Footprint, Strip
 
 # The candidates come best first, so after this many in a row that do not fit, hardly any will.
 _PATIENCE = 400
-_MOVES = np.array([move for move in itertools.product((0, 1, -1), repeat=3)], float)
+_MOVES = np.array(list(itertools.product((0, 1, -1), repeat=3)), float)
 _FINEST_MOVE = 1 / 256
 
 
@@ -41,7 +41,7 @@ class Field:
         self._clearance = Clearance(free, metric)
 
     def _edges(self, point: Floats, matrix: Floats, reach: float) -> Floats:
-        """The sides between free and blocked cells that may lie within a reach of a point, in metres from it."""
+        """The sides between free and blocked cells within a reach of a point, in metres from it."""
         cells = math.ceil(reach * np.linalg.norm(np.linalg.inv(matrix), axis=1).max()) + 2
         box = Box.at(int(point[1]) + 1, int(point[0]) + 1, (1, 1)).grown(cells, self._free.shape)
         free, corner = self._free[box], np.array(box.corner[::-1]) - 1

@@ -100,8 +100,8 @@ def measure_looks(scene: Scene, diagnosis: Diagnosis, settings: Settings, remark
         _warn_of_polygons(fits, remarks)
     elif is_textured(fits):
         remarks.warn(
-            f"No homogeneous ground was found: the smoothest is textured, so {value:.2f} looks is too low and "
-            "the map too smooth. Give --looks or --polygons."
+            f"No homogeneous ground was found: the smoothest is textured, so {value:.2f} looks is too low "
+            "and the map too smooth. Give --looks or --polygons."
         )
     if value > MOST_LOOKS:
         raise InputError(
@@ -109,7 +109,8 @@ def measure_looks(scene: Scene, diagnosis: Diagnosis, settings: Settings, remark
         )
     if value < _LEAST_PLAUSIBLE and not scene.is_single_look:
         remarks.warn(
-            f"Speckle cannot have {value:.2f} looks: the ground is textured, or the pixels are not {scene.encoding.values}."
+            f"Speckle cannot have {value:.2f} looks: the ground is textured, or the pixels are not "
+            f"{scene.encoding.values}."
         )
     if value < 1:
         remarks.note(f"The estimate of {value:.3f} looks is raised to 1, the least that the model allows.")
@@ -126,7 +127,7 @@ def choose_looks(scene: Scene, diagnosis: Diagnosis, settings: Settings, remarks
     too_high = settings.looks and looks.value > _GIVEN_TOO_HIGH * measured
     if too_high or looks.value * _GIVEN_TOO_LOW < measured:
         remarks.warn(
-            f"The map uses {looks.value:g} looks, but the smoothest ground has about {measured:.3g}, so it will "
-            f"look {'rough' if too_high else 'smooth'}er. Check --looks and --values."
+            f"The map uses {looks.value:g} looks, but the smoothest ground has about {measured:.3g}, so it "
+            f"will look {'rough' if too_high else 'smooth'}er. Check --looks and --values."
         )
     return looks

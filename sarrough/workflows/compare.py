@@ -15,7 +15,6 @@ from sarrough.config import resolve
 from sarrough.engine.grid import Box, Grid
 from sarrough.engine.preview import Thinning
 from sarrough.estimators.fitting import Estimator
-from sarrough.estimators.windows import image_windows
 from sarrough.flags import MONOTONE
 from sarrough.io.geotiff import Layer
 from sarrough.io.records import write_qml
@@ -46,7 +45,7 @@ class _Task:
         classes, sums = {}, dict[tuple[str, str], Any]()
         for estimator in self.estimators:
             # Loading the kernel is no part of an estimator's time.
-            estimator(image_windows(np.arange(1.0, 26).reshape(5, 5) ** 4, 5, 5))
+            estimator.load()
             name, started = estimator.name, time.thread_time()
             estimates = estimator(chunk.windows)
             own: dict[str, Any] = {"seconds": time.thread_time() - started}

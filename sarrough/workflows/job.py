@@ -74,7 +74,8 @@ class Job:
     def caption(self) -> str:
         """The settings, for a figure."""
         window, multilook, times = self.grid.window, self.scene.multilook, " \N{MULTIPLICATION SIGN} "
-        text = f"{self.looks.value:.3g} looks ({self.looks.source}), {window}{times}{window} windows, step {self.grid.step}"
+        text = f"{self.looks.value:.3g} looks ({self.looks.source}), {window}{times}{window} windows"
+        text += f", step {self.grid.step}"
         return text if multilook == (1, 1) else f"{text}, multilook {multilook[0]}{times}{multilook[1]}"
 
     def backdrop(self, intensity: NDArray[Any]) -> "Backdrop":

@@ -74,7 +74,7 @@ def _local_looks(scene: Scene, diagnosis: Diagnosis) -> Floats:
 
 
 def _against(path: Path, own: Floats, run: Run) -> dict[str, Any]:
-    """The other scene is read by its own evidence. `--values` and `--band` apply to it where it needs them."""
+    """The other scene is read by its own evidence, with `--values` and `--band` where it needs them."""
     from sarrough.stats.median_ratio import median_ratio
 
     settings = run.settings

@@ -66,7 +66,7 @@ class _Task:
         else:
             layers["classes"] = classify(alpha, settings.breaks)
         if settings.full:
-            pixels = np.maximum(estimates.count, 1) / self.correlation.inflation(self.grid.window, power=2)
+            pixels = np.maximum(estimates.valid, 1) / self.correlation.inflation(self.grid.window, power=2)
             bands = [estimates.texture, estimates.scale, texture_error(estimates.texture, looks, pixels)]
             layers["fit"] = np.minimum(bands, np.finfo(np.float32).max).astype(np.float32)
         return _Mapped(layers, count_flags(flags), chunk.preview, chunk.missing)
@@ -114,6 +114,9 @@ def run_map(path: Path, settings: Settings) -> Result:
         if settings.context:
             staged["evidence"] = job.stage("evidence", _LAYERS["probability"])
         estimator = Estimator(settings.estimator, job.looks.value, settings.seed, settings.resamples)
+        if not settings.scheduler:
+            with run.timed("loading"):
+                estimator.load()
         with run.timed("fitting"):
             task = _Task(job.scene, grid, estimator, settings, job.diagnosis.correlation)
             job.runner.run("Fitting", task, grid.chunks(job.scene.block, estimator.cost), keep)

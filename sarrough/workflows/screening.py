@@ -48,7 +48,7 @@ class _Task:
         evidence = context.own_evidence(chunk.windows, clutter.looks, self.breaks, clutter.correlation)
         contrast, target, step = clutter.test_windows(chunk.windows)
         faults = {
-            "missing": np.isnan(evidence[0]) | (contrast.count < chunk.windows.size),
+            "missing": np.isnan(evidence[0]) | (contrast.valid < chunk.windows.size),
             "saturated": np.zeros_like(step) if chunk.saturated is None else chunk.saturated,
             "point_target": target,
             "step": step,
@@ -93,7 +93,7 @@ def screen(job: Job, excluded: Mask, slopes: NDArray[np.float32] | None) -> Scre
     if settings.backscatter:
         low, high = np.multiply(settings.backscatter, np.log(10) / 10)
         faults["backscatter"] = (log_mean < low) | (log_mean > high)
-    # A window with a hazard of its own already parts the ground on either side, and its mean is not the field's.
+    # A window with a hazard of its own already parts the ground, and its mean is not the field's.
     unlike = [
         faults[reason] for reason in ("missing", "saturated", "not_homogeneous", "point_target", "step")
     ]

@@ -23,8 +23,8 @@ from sarrough.workflows.results import Result, Run
 from sarrough.workflows.screening import REASONS, screen
 
 CAUTION = (
-    "These are candidates to be inspected, not clearances. Calm water, radar shadow and closed forest all look "
-    "homogeneous, and wires and soft soil are invisible."
+    "These are candidates to be inspected, not clearances. Calm water, radar shadow and closed forest all "
+    "look homogeneous, and wires and soft soil are invisible."
 )
 _MOST_CELLS = 12_000_000
 
@@ -59,13 +59,13 @@ def _check(job: Job, footprint: Footprint) -> None:
         remarks.warn("No --exclude was given, so sites may lie on water, forest or radar shadow.")
     if (window := np.linalg.norm(ground.central_metres, axis=0).max() * settings.window) > footprint.width:
         remarks.warn(
-            f"A window ({window:.0f} m) is wider than the footprint ({footprint.width:g} m), so the scene cannot "
-            "resolve the ground within one."
+            f"A window ({window:.0f} m) is wider than the footprint ({footprint.width:g} m), so the scene "
+            "cannot resolve the ground within one."
         )
     if ground.kind in ("gcps", "rpcs"):
         remarks.warn(
-            f"Positions come from {ground.kind[:-1].upper()}s alone, and can be hundreds of metres off in mountains, "
-            "as can --exclude and --dem. Terrain-correct the scene for better."
+            f"Positions come from {ground.kind[:-1].upper()}s alone, and can be hundreds of metres off in "
+            "mountains, as can --exclude and --dem. Terrain-correct the scene for better."
         )
     if not ground.is_located:
         remarks.note("The scene has no georeferencing, so headings are measured from the top of the image.")
@@ -82,7 +82,8 @@ def _shortfall(field: Field, footprint: Footprint, cells: dict[str, int]) -> dic
         finding += ", but the pixels of such places, taken together, are not homogeneous"
     commonest = max(REASONS[1:], key=cells.__getitem__)
     if cells[commonest]:
-        finding += f". {cells[commonest] / sum(cells.values()):.0%} of the cells are ruled out as {commonest.replace('_', ' ')}"
+        share = cells[commonest] / sum(cells.values())
+        finding += f". {share:.0%} of the cells are ruled out as {commonest.replace('_', ' ')}"
     return {"finding": f"{finding}.", "largest_fit": largest}
 
 

@@ -34,7 +34,7 @@ _CASES = (Case(1, 11, 0), Case(1, 7, 0), Case(3.2, 11, 0), Case(1, 11, 0.5))
 
 
 def _one_mosaic(case: Case, seed: int, estimators: Sequence[str], number: int) -> dict[str, NDArray[Any]]:
-    """For each rule, the confusion matrix. `confident` has the truth of the cells surely called homogeneous."""
+    """For each rule, the confusion matrix. `confident` has the truth of cells called homogeneous at 0.9."""
     alpha, brightness = mosaic(np.random.default_rng([seed, number]))
     pixels, breaks = np.ones((case.window, case.window)), Settings().breaks
     intensity = simulate_intensity(np.kron(alpha, pixels), case.looks, case.correlation, (seed, number))
@@ -65,7 +65,7 @@ def classification_case(
 ) -> list[Row]:
     """A row for each rule, with its confusion matrix as `<truth>_as_<class>`."""
     results = runner.map("Mosaics", partial(_one_mosaic, case, seed, estimators), range(mosaics))
-    confident, rows = sum(result.pop("confident") for result in results), []
+    confident, rows = np.sum([result.pop("confident") for result in results], axis=0), []
     for rule in results[0]:
         tables = np.array([result[rule] for result in results])
         right, total = np.trace(tables, axis1=1, axis2=2) / tables.sum(axis=(1, 2)), tables.sum(axis=0)

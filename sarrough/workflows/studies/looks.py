@@ -33,7 +33,8 @@ def _bootstrap(mle: Floats, mean: Floats, n: int, generator: np.random.Generator
 
     The resamples' mean depends on the fitted shape alone, so it is simulated at a few and interpolated.
     """
-    nodes, ratios = np.geomspace(*np.quantile(mle, [0.002, 0.998]), 6), []
+    low, high = np.quantile(mle, [0.002, 0.998])
+    nodes, ratios = np.geomspace(low, high, 6), []
     for node in nodes:
         means, d, _ = _summaries(node, n, min(max(mle.size, 1000), 50_000), generator)
         relative = shapes.maximum_likelihood(d) / node
