@@ -1,7 +1,7 @@
 """One task for each chunk, on dask's threads or on a dask.distributed cluster."""
 
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
@@ -99,36 +99,44 @@ def _connect(address: str) -> Iterator[Any]:
         yield client
 
 
+def _outcome_or_refusal(call: Callable[[], Any]) -> Any:
+    try:
+        return call()
+    except SarroughError as error:
+        # Raised, it would travel with its cause, and GDAL's errors do not unpickle.
+        return SarroughError(str(error))
+
+
 def _run_on_cluster(address: str, calls: Sequence[Callable[[], Any]], finish: Callable[..., None]) -> None:
     with _connect(address) as client:
-        from distributed import KilledWorker, wait
-
-        waiting, running = enumerate(calls), dict[Any, int]()
-        try:
-            while True:
+        executor, waiting, running = client.get_executor(pure=False), enumerate(calls), dict[Any, int]()
+        while True:
+            with _explained(address):
                 client.wait_for_workers(1, timeout=_WORKER_SECONDS)
-                # Outcomes wait in the workers' memory until they are fetched, so few are let pile up.
+                # Outcomes take memory until they are kept, so only a few tasks are handed out at a time.
                 room = max(3 * sum(client.nthreads().values()), 1) - len(running)
-                for index, call in islice(waiting, max(room, 0)):
-                    running[client.submit(call, pure=False)] = index
-                if not running:
-                    return
-                try:
-                    done = wait(list(running), timeout=5, return_when="FIRST_COMPLETED").done
-                except TimeoutError:
-                    continue
-                for future, outcome in zip(done, client.gather(list(done)), strict=True):
-                    finish(running.pop(future), outcome)
-        except SarroughError:
-            raise
-        except TimeoutError as error:
-            raise InputError(f"The cluster at {address} had no workers for {_WORKER_SECONDS} s.") from error
-        except Exception as error:
-            # An error with a number is this machine's, such as a full disk.
-            if isinstance(error, OSError) and error.errno and not isinstance(error, ConnectionError):
-                raise
-            cause = "a chunk killed several workers" if isinstance(error, KilledWorker) else repr(error)
-            raise InputError(
-                f"The cluster at {address} failed: {cause:.200}. Workers need memory for their chunks, and "
-                "the same version of sarrough."
-            ) from error
+                running |= {
+                    executor.submit(_outcome_or_refusal, call): index
+                    for index, call in islice(waiting, max(room, 0))
+                }
+                done = wait(running, timeout=5, return_when=FIRST_COMPLETED).done
+                outcomes = [(running.pop(future), future.result()) for future in done]
+            if not (running or outcomes):
+                return
+            for index, outcome in outcomes:
+                if isinstance(outcome, SarroughError):
+                    raise InputError(f"On a worker, which must see the scene at the same path: {outcome}")
+                finish(index, outcome)
+
+
+@contextmanager
+def _explained(address: str) -> Iterator[None]:
+    try:
+        yield
+    except TimeoutError as error:
+        raise InputError(f"The cluster at {address} had no workers for {_WORKER_SECONDS} s.") from error
+    except Exception as error:
+        raise InputError(
+            f"The cluster at {address} failed: {error!r:.200}. Workers need memory for their chunks, and the "
+            "same version of sarrough."
+        ) from error

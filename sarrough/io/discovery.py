@@ -84,15 +84,31 @@ def _safe(name: str) -> str:
     return name.encode(errors="replace")[:_LONGEST_NAME_BYTES].decode(errors="ignore")
 
 
-def folder_names(names: Sequence[str], identities: Sequence[str], reserved: Iterable[str]) -> list[str]:
-    """Names for folders. Those that would clash, in any letter case, gain a digest of their identity."""
-    safe = list(map(_safe, names))
+def _holds(folder: Path, scene: Path) -> bool | None:
+    """Whether a folder holds a result for a scene, even one that has been moved. None if it holds none."""
+    if not (source := (read_summary(folder) or {}).get("input")):
+        return None
+    if Path(source["path"]).exists() or not scene.is_file():
+        return Path(source["path"]).resolve() == scene.resolve()
+    return [scene.name, scene.stat().st_size, scene.stat().st_mtime_ns] in source.get("fingerprint", [])
+
+
+def folder_names(
+    names: Sequence[str],
+    identities: Sequence[str],
+    scenes: Sequence[Path],
+    output: Path,
+    reserved: Iterable[str],
+) -> list[str]:
+    """A folder for each scene, which is the one that it had in any earlier batch.
+
+    A name that would clash, in any letter case, gains a digest of the scene's identity.
+    """
+    safe, chosen = list(map(_safe, names)), []
     counts = Counter(name.casefold() for name in (*safe, *reserved))
-    return [
-        name if counts[name.casefold()] == 1 else distinct_name(name, own)
-        for name, own in zip(safe, identities, strict=True)
-    ]
-
-
-def distinct_name(name: str, identity: str) -> str:
-    return f"{name}-{hashlib.sha256(os.fsencode(identity)).hexdigest()[:8]}"
+    for name, identity, scene in zip(safe, identities, scenes, strict=True):
+        distinct = f"{name}-{hashlib.sha256(os.fsencode(identity)).hexdigest()[:8]}"
+        held = _holds(output / name, scene)
+        is_free = counts[name.casefold()] == 1 if held is None else held and name not in chosen
+        chosen.append(name if is_free and not _holds(output / distinct, scene) else distinct)
+    return chosen

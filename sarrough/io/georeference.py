@@ -32,7 +32,7 @@ class Georeference:
 
     def regridded(self, step: tuple[int, int], offset: float = 0) -> "Georeference":
         """For a grid of cells of `step` rows and columns, whose corner is at pixel (offset, offset)."""
-        transform = self.transform and self.transform * Affine(step[1], 0, offset, 0, step[0], offset)
+        transform = self.transform and self.transform @ Affine(step[1], 0, offset, 0, step[0], offset)
         gcps = tuple(
             ((row - offset) / step[0], (col - offset) / step[1], *rest) for row, col, *rest in self.gcps
         )
@@ -54,7 +54,7 @@ def _is_dummy(crs: Any, transform: Affine, shape: tuple[int, int]) -> bool:
     unit_pixels = (abs(transform.a), transform.b, transform.d, abs(transform.e)) == (1, 0, 0, 1)
     if not crs.is_geographic:
         return unit_pixels and abs(transform.c) <= 0.5 and abs(transform.f) <= 0.5
-    latitudes = [(transform * corner)[1] for corner in ((0, 0), (shape[1], 0), (0, shape[0]), shape[::-1])]
+    latitudes = [(transform @ corner)[1] for corner in ((0, 0), (shape[1], 0), (0, shape[0]), shape[::-1])]
     return unit_pixels or max(map(abs, latitudes)) > 91
 
 

@@ -90,7 +90,7 @@ class Ground:
 
     def _to_own(self, points: Floats) -> Floats:
         if self.georeference.transform:
-            return np.transpose(self.georeference.transform * tuple(points.T))
+            return np.transpose(self.georeference.transform @ tuple(points.T))
         return np.transpose(self._transformer.xy(points[:, 1], points[:, 0], offset="ul"))
 
     def _from_own(self, places: Floats) -> Floats:
@@ -99,7 +99,7 @@ class Ground:
                 [unwrap(places[:, 0], self._to_own(self.centre[None])[0, 0]), places[:, 1]]
             )
         if self.georeference.transform:
-            return np.transpose(~self.georeference.transform * tuple(places.T))
+            return np.transpose(~self.georeference.transform @ tuple(places.T))
 
         def guess(where: Floats) -> Floats:
             return np.transpose(self._transformer.rowcol(*where.T, op=np.positive))[:, ::-1]

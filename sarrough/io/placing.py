@@ -115,7 +115,7 @@ class Placer:
 
     def _place_unlocated(self, features: list[Feature], path: Path, remarks: Remarks) -> list[list[Any]]:
         stored = Affine.scale(1 / self.multilook[1], 1 / self.multilook[0])
-        readings = {"": stored, "y = -row, as QGIS shows the scene": stored * Affine.scale(1, -1)}
+        readings = {"": stored, "y = -row, as QGIS shows the scene": stored @ Affine.scale(1, -1)}
         if transform := self.ground.georeference.transform:
             readings["those of the scene's own transform"] = ~transform
         parts = [simple_parts(feature.geometry) for feature in features]

@@ -117,9 +117,10 @@ def find_smoothest(patches: Sequence[Patch]) -> SmoothGround | None:
     chosen = best = order[: min(max(order.size // 20, _FEWEST_TILES), _MOST_TILES)]
     noise = math.sqrt(2 * collect(best).correlation.inflation(TILE, 2)) / TILE
     ring_noise = noise * np.linalg.norm(_WEIGHTS) / _WEIGHTS.sum()
-    for allowance in (1.0, 0.7):
+    for allowance in (1.2, 0.9):
         level = own[_without_outliers(chosen, own, noise)].mean()
-        count = np.count_nonzero(rings <= level * (1 + allowance * ring_noise))
+        room = allowance * ring_noise + noise / math.sqrt(chosen.size)
+        count = np.count_nonzero(rings <= level * (1 + room))
         chosen = order[: min(max(int(count), best.size), _MOST_TILES)]
     return collect(np.sort(_without_outliers(chosen, own, noise)))
 

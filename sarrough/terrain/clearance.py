@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from sarrough.engine.grid import Box, tiles
-from sarrough.estimators.compiling import kernel
+from sarrough.estimators.compiling import inline, kernel
 from sarrough.stats.information import Floats
 from sarrough.terrain.footprints import Footprint, Strip, axes_of
 
@@ -28,6 +28,16 @@ class Candidates(NamedTuple):
     margins: Floats  # at most a slack below the best that is near
 
 
+@inline
+def _interpolate(values: Singles, y: float, x: float) -> float:
+    if not (0 < y < values.shape[0] - 1 and 0 < x < values.shape[1] - 1):
+        return 0.0
+    i, j = int(y), int(x)
+    upper = values[i, j] + (x - j) * (values[i, j + 1] - values[i, j])
+    lower = values[i + 1, j] + (x - j) * (values[i + 1, j + 1] - values[i + 1, j])
+    return float(upper + (y - i) * (lower - upper))
+
+
 @kernel("the strip search")
 def _best_headings(
     clearance: Singles, nodes: NDArray[np.int64], halves: Floats, samples: int, floor: float
@@ -37,16 +47,15 @@ def _best_headings(
     turn = 0
     for index in range(nodes.shape[0]):
         row, column = nodes[index]
-        best, ceiling, start = floor, clearance[row, column], turn
+        best, ceiling, start = floor, np.float64(clearance[row, column]), turn
         # The last node's heading is tried first, because a good one lets the others be dropped early.
         for attempt in range(halves.shape[0]):
             heading = (start + attempt) % halves.shape[0]
-            least = ceiling
+            least = float(ceiling)
             for sample in range(2 * samples):
                 share = (samples - sample // 2) / samples * (1 - sample % 2 * 2)
-                i = min(max(int(row + share * halves[heading, 1] + 0.5), 0), clearance.shape[0] - 1)
-                j = min(max(int(column + share * halves[heading, 0] + 0.5), 0), clearance.shape[1] - 1)
-                least = min(least, clearance[i, j])
+                y, x = row + share * halves[heading, 1], column + share * halves[heading, 0]
+                least = min(least, _interpolate(clearance, y, x))
                 if least <= best:
                     break
             if least > best:

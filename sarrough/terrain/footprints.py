@@ -40,9 +40,9 @@ class Circle:
 
     def margins(self, poses: Floats, edges: Floats) -> Floats:
         """For each pose, the margin to segments of shape (n, 2 ends, 2)."""
-        start, run = edges[:, 0] - poses[:, None, :2], edges[:, 1] - edges[:, 0]
-        along = np.clip(-(start * run).sum(-1) / (run * run).sum(-1), 0, 1)
-        return np.linalg.norm(start + along[..., None] * run, axis=-1).min(axis=1) - self.diameter / 2
+        first, last = (edges @ (1, 1j)).T
+        start, run = first - poses[:, None, :2] @ (1, 1j), last - first
+        return abs(start + np.clip(-(start / run).real, 0, 1) * run).min(axis=1) - self.diameter / 2
 
     def gaps(self, offsets: Floats, headings: Floats, heading: float) -> Floats:
         """From a footprint to others at some offsets."""

@@ -10,7 +10,7 @@ from typing import Any
 from sarrough import progress
 from sarrough.config import SceneEntry, layered, load_config
 from sarrough.errors import InputError, OptionError, OutputError, describe_failure
-from sarrough.io.discovery import distinct_name, find_scenes, folder_names, plain_name, without_sidecars
+from sarrough.io.discovery import find_scenes, folder_names, plain_name, without_sidecars
 from sarrough.io.folder import SUMMARY, WORK, open_folder, read_summary
 from sarrough.io.header import read_header
 from sarrough.io.records import write_csv
@@ -24,6 +24,7 @@ from sarrough.workflows.results import Result, Run
 logger = logging.getLogger(__name__)
 
 _TABLE = "batch.csv"
+_RESERVED = (_TABLE, SUMMARY, WORK)
 _SHARES = tuple(f"{name}_share" for name in CLASS_NAMES)
 _COLUMNS = (
     "name",
@@ -63,34 +64,36 @@ def _plan(
         for path, is_found, own in layers.values()
     ]
     identities = [f"{path}\n{label}" for path, label in layers]
-    names = folder_names([item.name for item in items], identities, (_TABLE, SUMMARY, WORK))
-    for k, (item, identity) in enumerate(zip(items, identities, strict=True)):
-        # A folder that an earlier batch gave to another scene of this name stays that scene's.
-        holder = ((read_summary(output / names[k]) or {}).get("input") or {}).get("path")
-        if holder and Path(holder).exists() and Path(holder).resolve() != item.path.resolve():
-            names[k] = distinct_name(names[k], identity)
+    names = folder_names(
+        [item.name for item in items], identities, [item.path for item in items], output, _RESERVED
+    )
     return [
         replace(item, name=name, settings=replace(item.settings, output=output / name))
         for item, name in zip(items, names, strict=True)
     ]
 
 
+def _is_finished(earlier: dict[str, Any], item: _Item, folder: Path) -> bool:
+    """Whether a folder's result is whole and of this very input. One with other settings is not replaced."""
+    now = describe("map", item.settings)
+    # A key that an earlier release did not have stands for its default.
+    before = describe("map", Settings()) | earlier["settings"]
+    if changed := [key for key in now if now[key] != before[key]]:
+        raise OutputError(
+            f"{folder} was made with other {', '.join(changed)}. Give --overwrite to map it again."
+        )
+    inputs = fingerprint(item.settings, read_header(item.path, item.settings, Remarks()))
+    return earlier["input"]["fingerprint"] == inputs and all(
+        (folder / name).is_file() for name in earlier["files"]
+    )
+
+
 def _map_or_skip(item: _Item, folder: Path) -> tuple[str, dict[str, Any]]:
     if not item.is_found:
         raise InputError(f"{item.path} names no scene. Check the path.")
     earlier, settings = read_summary(folder), item.settings
-    if earlier and not settings.overwrite:
-        same_input = (earlier.get("input") or {}).get("fingerprint") == fingerprint(
-            settings, read_header(item.path, settings, Remarks())
-        )
-        now = describe("map", settings)
-        # A key that an earlier release did not have stands for its default.
-        before = describe("map", Settings()) | earlier["settings"]
-        if changed := [key for key in now if now[key] != before[key]] + ["the input"] * (not same_input):
-            raise OutputError(
-                f"{folder} was made before {', '.join(changed)} changed. Give --overwrite to map it again."
-            )
-        if all((folder / name).is_file() for name in earlier["files"]):
+    if earlier and earlier["command"] == "map" and not settings.overwrite:
+        if _is_finished(earlier, item, folder):
             return "skipped", earlier
         settings = replace(settings, overwrite=True)
     return "done", run_map(item.path, settings).summary

@@ -1,0 +1,66 @@
+import os
+import signal
+
+import pytest
+from distributed import LocalCluster
+from makers import ground, mapped, write
+
+import sarrough
+from sarrough import progress
+from sarrough.engine import grid, tasks
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as started:
+        yield started
+
+
+@pytest.fixture
+def scene(tmp_path, monkeypatch):
+    monkeypatch.setattr(grid, "CHUNK_PIXELS", 11 * 220)
+    return write(tmp_path / "amp.tif", ground((330, 220)))
+
+
+def alpha_bytes(scene, **options):
+    mapped(scene, **options)
+    return (scene.parent / "mapped" / "alpha.tif").read_bytes()
+
+
+def test_a_cluster_gives_the_same_bytes_and_survives_losing_a_worker(scene, cluster):
+    address = cluster.scheduler_address
+    for estimator in ("bootstrap", "mle"):
+        expected = alpha_bytes(scene, estimator=estimator, workers=1)
+        assert alpha_bytes(scene, estimator=estimator, workers=2) == expected
+        assert alpha_bytes(scene, estimator=estimator, scheduler=address) == expected
+    with cluster.get_client() as client:
+        victims = list(client.run(os.getpid).values())[:1]
+
+    def kill_one(stage, done, total):
+        if stage == "Fitting" and done == 5:
+            os.kill(victims.pop(), signal.SIGKILL)
+
+    token = progress.listener.set(kill_one)
+    try:
+        assert alpha_bytes(scene, scheduler=address) == expected and not victims
+    finally:
+        progress.listener.reset(token)
+
+    def remove_the_scene(stage, done, total):
+        scene.unlink(missing_ok=True)
+
+    token = progress.listener.set(remove_the_scene)
+    try:
+        with pytest.raises(sarrough.SarroughError, match=r"worker.*amp\.tif"):
+            mapped(scene, scheduler=address)
+    finally:
+        progress.listener.reset(token)
+
+
+def test_a_scheduler_that_has_closed_is_a_clear_error(scene, cli, tmp_path, monkeypatch):
+    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as closed:
+        address = closed.scheduler_address
+    monkeypatch.setattr(tasks, "_CONNECT_SECONDS", 0.3)
+    outcome = cli("map", scene, "--scheduler", address, "-o", tmp_path / "out")
+    assert outcome.status == 1 and "Cannot reach a scheduler" in outcome.err
+    assert not (tmp_path / "out").exists()
