@@ -140,7 +140,7 @@ def test_a_killed_run_leaves_nothing_final_and_the_rerun_succeeds(tmp_path, long
 def test_an_earlier_result_survives_a_full_disk(tmp_path, long_run, scene, limit):
     sarrough.map_scene(scene, tmp_path / "out")
     before = contents(tmp_path / "out")
-    # Pixels that do not repeat compress badly, so the second limit is met in the GeoTIFF and not in its staging.
+    # Pixels that do not repeat compress badly, so the second limit is met in the GeoTIFF, not in its staging.
     write(long_run[4], ground((792, 792)) * np.random.default_rng(0).lognormal(0, 0.5, (792, 792)))
 
     def shrink():

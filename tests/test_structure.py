@@ -46,7 +46,8 @@ def test_imports_point_down_the_layers(layer):
 
 
 def test_help_loads_nothing_heavy():
-    script = "import sys; from sarrough.cli.main import run; run(['map', '--help']); sys.exit('numpy' in sys.modules)"
+    script = "import sys; from sarrough.cli.main import run; run(['map', '--help'])"
+    script += "; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script], capture_output=True).returncode == 0
 
 

@@ -12,7 +12,8 @@ from sarrough.estimators.logarithm import log
 from sarrough.estimators.windows import Windows, extremes, gather, measure, new_rows
 from sarrough.stats.information import Floats
 
-_DIRECTIONS = 8
+# With fewer, a thin line between two directions is shared among several of the lines tested, and missed.
+_DIRECTIONS = 32
 
 
 class Contrast(NamedTuple):
@@ -91,7 +92,7 @@ def _contrast(
 
 
 def measure_contrast(windows: Windows, least_ratio: float) -> Contrast:
-    """Test square windows in eight directions. Parts within `least_ratio` of the rest do not count."""
+    """Test square windows in every direction. Parts within `least_ratio` of the rest do not count."""
     count = windows.origins.size
     out = np.empty((len(Contrast._fields), -(-count // LANES) * LANES))
     _contrast(windows, np.arange(count, dtype=np.int64), *_lines(windows.rows), least_ratio, out)

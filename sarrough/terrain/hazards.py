@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special
+from scipy import ndimage, special
 
 from sarrough.estimators.contrast import Contrast, measure_contrast
 from sarrough.estimators.windows import Windows
@@ -18,6 +18,8 @@ Mask = NDArray[np.bool_]
 _PIXEL_FALSE_ALARMS = 1e-5
 _WITHIN_CHI_SQUARE = 22.0
 _BETWEEN_SIGMAS = 4.0
+# A line runs on, so less evidence is enough beside a window in which one was found.
+_ONWARD_CHI_SQUARE = 16.0
 # Wind on water and moisture in a field change the brightness by less than this, however sure the change.
 _LEAST_STEP = 10 ** (1.5 / 10)
 
@@ -45,14 +47,13 @@ class Clutter:
         """The relative variance that each pixel adds to a mean."""
         return inflation / self.looks + (1 + 1 / self.looks) / (self._roughness - 2)
 
-    def test_windows(self, windows: Windows) -> tuple[Contrast, Mask, Mask]:
-        """The measurements, the windows with a point target, and those with a line or an edge."""
+    def test_windows(self, windows: Windows) -> tuple[Contrast, Mask, NDArray[np.float64]]:
+        """The measurements, the windows with a point target, and each one's chi-square for a line or edge."""
         found = measure_contrast(windows, _LEAST_STEP)
         axes = (Correlation(rows=self.correlation.rows), Correlation(columns=self.correlation.columns))
         along = self._variance(max(axis.inflation(self.window) for axis in axes))
         area = self._variance(self.correlation.inflation(self.window))
-        stepped = np.maximum(found.line / along, found.band / area) > _WITHIN_CHI_SQUARE
-        return found, found.peak > self.target_ratio, stepped
+        return found, found.peak > self.target_ratio, np.maximum(found.line / along, found.band / area)
 
     def steps_between(self, log_mean: NDArray[Any], usable: Mask, reach: int) -> Mask:
         """The usable cells that a step to another usable cell runs through or along.
@@ -73,6 +74,12 @@ class Clutter:
                 if is_pair:
                     found |= _shifted(stepped, -down, -across, False)
         return found & usable
+
+
+def steps_within(chi_square: NDArray[Any]) -> Mask:
+    """The cells whose window holds a line or an edge."""
+    found, onward = chi_square > _WITHIN_CHI_SQUARE, chi_square > _ONWARD_CHI_SQUARE
+    return np.asarray(ndimage.binary_propagation(found, np.ones((3, 3)), onward))
 
 
 def _shifted(array: NDArray[Any], down: int, across: int, fill: Any) -> NDArray[Any]:

@@ -11,7 +11,7 @@ from sarrough.engine.preview import Piece, Thinning
 from sarrough.io.pixels import Mask
 from sarrough.io.scene import Scene
 from sarrough.terrain import context
-from sarrough.terrain.hazards import Clutter
+from sarrough.terrain.hazards import Clutter, steps_within
 from sarrough.workflows.chunks import read_chunk
 from sarrough.workflows.job import Job
 
@@ -32,6 +32,7 @@ REASONS = (
 class _Screened(NamedTuple):
     evidence: NDArray[np.float32]
     log_mean: NDArray[np.float32]
+    chi_square: NDArray[np.float32]
     faults: dict[str, Mask]
     preview: Piece
 
@@ -46,16 +47,15 @@ class _Task:
     def __call__(self, cells: Box) -> _Screened:
         chunk, clutter = read_chunk(self.scene, self.grid, cells), self.clutter
         evidence = context.own_evidence(chunk.windows, clutter.looks, self.breaks, clutter.correlation)
-        contrast, target, step = clutter.test_windows(chunk.windows)
+        contrast, target, chi_square = clutter.test_windows(chunk.windows)
         faults = {
             "missing": np.isnan(evidence[0]) | (contrast.valid < chunk.windows.size),
-            "saturated": np.zeros_like(step) if chunk.saturated is None else chunk.saturated,
+            "saturated": np.zeros_like(target) if chunk.saturated is None else chunk.saturated,
             "point_target": target,
-            "step": step,
         }
-        log_mean = np.log(contrast.mean).astype(np.float32).reshape(cells.shape)
+        log_mean, lines = np.array([np.log(contrast.mean), chi_square], np.float32).reshape(2, *cells.shape)
         shaped = {reason: fault.reshape(cells.shape) for reason, fault in faults.items()}
-        return _Screened(evidence.reshape(3, *cells.shape), log_mean, shaped, chunk.preview)
+        return _Screened(evidence.reshape(3, *cells.shape), log_mean, lines, shaped, chunk.preview)
 
 
 class Screening(NamedTuple):
@@ -70,12 +70,14 @@ def screen(job: Job, excluded: Mask, slopes: NDArray[np.float32] | None) -> Scre
     """Pass over the scene, and apply every test."""
     grid, settings = job.grid, job.run.settings
     clutter = Clutter(job.looks.value, settings.breaks[1], grid.window, job.diagnosis.correlation)
-    evidence, log_mean = np.empty((3, *grid.shape), np.float32), np.empty(grid.shape, np.float32)
+    evidence = np.empty((3, *grid.shape), np.float32)
+    log_mean, chi_square = np.empty((2, *grid.shape), np.float32)
     faults = {reason: np.zeros(grid.shape, bool) for reason in REASONS[1:]} | {"excluded": excluded}
     intensity, probability = Thinning(grid.image).blank(np.float64), np.empty(grid.shape, np.float32)
 
     def keep(cells: Box, screened: _Screened) -> None:
-        evidence[:, *cells], log_mean[cells] = screened.evidence, screened.log_mean
+        evidence[:, *cells] = screened.evidence
+        log_mean[cells], chi_square[cells] = screened.log_mean, screened.chi_square
         screened.preview.paste(intensity)
         for reason, fault in screened.faults.items():
             faults[reason][cells] = fault
@@ -88,6 +90,7 @@ def screen(job: Job, excluded: Mask, slopes: NDArray[np.float32] | None) -> Scre
     )
     job.runner.local.run("Context", in_context, tiles(grid.shape, context.TILE), probability.__setitem__)
     faults["not_homogeneous"] = ~(probability >= settings.confidence)
+    faults["step"] = steps_within(chi_square)
     if slopes is not None:
         faults["steep"] = slopes > settings.max_slope
     if settings.backscatter:
