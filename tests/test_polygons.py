@@ -162,6 +162,7 @@ def test_swapped_axes_get_a_hint(tmp_path, scene, refused):
     ("name", "content", "cause"),
     [
         ("a.geojson", b'{"type": "Feature', "not valid GeoJSON"),
+        ("a.geojson", b'{"type": "Topology"}', "is no type of feature"),
         ("a.geojson", b'{"type": "Polygon", "coordinates": [[1, 2]]}', "not valid GeoJSON"),
         ("a.geojson", b'{"type": "Point", "coordinates": [NaN, 2]}', "not finite"),
         ("a.geojson", b'{"type": "FeatureCollection", "features": []}', "no features"),

@@ -65,6 +65,8 @@ def _geometry(node: Any) -> Any:
         raise ValueError("an object has no type")
     if members["type"].lower() == "geometrycollection":
         return shapely.GeometryCollection([_geometry(part) for part in members["geometries"]])
+    if not re.fullmatch("(multi)?(point|linestring|polygon)", members["type"], re.IGNORECASE):
+        raise ValueError(f"{members['type']!r:.40} is no type of feature or geometry")
     if "coordinates" not in members:
         raise ValueError(f"a {members['type']!r:.40} has no coordinates")
     try:

@@ -36,6 +36,7 @@ class Backdrop:
     intensity: NDArray[Any]  # thinned, and 0 where missing
     shape: tuple[int, int]
     metres: Floats | None  # from a step in x and y to metres east and north
+    has_north: bool  # a pixel size alone gives lengths, but no directions
 
     @property
     def aspect(self) -> float:
@@ -101,7 +102,7 @@ class Backdrop:
         key.text(_LEFT + length / per_inch + 0.08, 0.68, label, va="center", size=8.5, color=INK)
 
     def _compass(self, key: Axes, x: float) -> None:
-        if self.metres is None:
+        if self.metres is None or not self.has_north:
             return
         # Radar geometry may be a mirror image of the ground, so east is shown too.
         for letter, step, length in zip("EN", np.linalg.inv(self.metres).T, (0.16, 0.26), strict=True):

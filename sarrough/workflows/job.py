@@ -54,6 +54,14 @@ def fingerprint(settings: Settings, header: Header) -> list[list[Any]]:
     return [[file.name, file.stat().st_size, file.stat().st_mtime_ns] for file in kept]
 
 
+def backdrop_of(scene: Scene, intensity: NDArray[Any]) -> "Backdrop":
+    """A scene for a figure, from its preview."""
+    from sarrough.plots.backdrop import Backdrop
+
+    ground = scene.ground()
+    return Backdrop(scene.header.path.name, intensity, scene.shape, ground.central_metres, ground.is_located)
+
+
 @dataclass(frozen=True)
 class Job:
     """An open scene with its looks and its grid, and a claimed output folder."""
@@ -74,16 +82,12 @@ class Job:
     def caption(self) -> str:
         """The settings, for a figure."""
         window, multilook, times = self.grid.window, self.scene.multilook, " \N{MULTIPLICATION SIGN} "
-        text = f"{self.looks.value:.3g} looks ({self.looks.source}), {window}{times}{window} windows"
-        text += f", step {self.grid.step}"
+        looks = "1 look" if self.looks.value == 1 else f"{self.looks.value:.3g} looks"
+        text = f"{looks} ({self.looks.source}), {window}{times}{window} windows, step {self.grid.step}"
         return text if multilook == (1, 1) else f"{text}, multilook {multilook[0]}{times}{multilook[1]}"
 
     def backdrop(self, intensity: NDArray[Any]) -> "Backdrop":
-        from sarrough.plots.backdrop import Backdrop
-
-        return Backdrop(
-            self.scene.header.path.name, intensity, self.scene.shape, self.scene.ground().central_metres
-        )
+        return backdrop_of(self.scene, intensity)
 
     def stage(self, name: str, layer: Layer) -> StagedArray:
         """A scratch array on the grid."""

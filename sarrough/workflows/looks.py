@@ -23,7 +23,7 @@ from sarrough.stats.looks import log_interval
 from sarrough.stats.regions import bootstrap_intervals, combine, find_outliers
 from sarrough.workflows.choosing_looks import PLACES, Looks, measure_looks
 from sarrough.workflows.chunks import read_preview
-from sarrough.workflows.job import describe_input, input_files, scene_path
+from sarrough.workflows.job import backdrop_of, describe_input, input_files, scene_path
 from sarrough.workflows.results import Result, Run
 
 _FEWEST_TILES = 5
@@ -104,14 +104,11 @@ def _against(path: Path, own: Floats, run: Run) -> dict[str, Any]:
 
 
 def _write(folder: OutputFolder, scene: Scene, looks: Looks, table: dict[str, Any], method: str) -> None:
-    from sarrough.plots.backdrop import Backdrop
     from sarrough.plots.looks import draw_looks
 
     looks.write_places(folder.file(PLACES), scene)
     write_csv(folder.file("looks.csv"), list(table["regions"][0]), table["regions"])
-    backdrop = Backdrop(
-        scene.header.path.name, read_preview(scene), scene.shape, scene.ground().central_metres
-    )
+    backdrop = backdrop_of(scene, read_preview(scene))
     rings = [
         [np.array(part.exterior.coords) for part in shapely.get_parts(outline)] for outline in looks.outlines
     ]
