@@ -23,13 +23,21 @@ _PURPOSES: dict[Any, str] = {}
 
 
 def inline(function: Callable[..., Any]) -> Any:
-    """Compile a small helper into the code that calls it."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    """Compile a small helper into the code that calls it. It may not make or return an array."""
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function)
 
 
 def routine(function: Callable[..., Any]) -> Any:
-    """Compile a helper that only other compiled code calls."""
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    """Compile a helper that only other compiled code calls. It may not make or return an array.
+
+    It can then do without counting references, whose atomic instructions stall the vector code around them.
+    """
+    return numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function)
+
+
+def array_routine(function: Callable[..., Any]) -> Any:
+    """A `routine` that returns arrays, alone or in a tuple. Only a `kernel` may call it."""
+    return numba.njit(no_cpython_wrapper=True, _nrt=True, **_OPTIONS)(function)
 
 
 def kernel(purpose: str) -> Callable[[Callable[..., Any]], Any]:

@@ -15,6 +15,7 @@ import numpy as np
 
 from sarrough.estimators.compiling import inline, routine
 from sarrough.estimators.lanes import Lanes, any_lane, larger, repeat, smaller, where
+from sarrough.estimators.logarithm import log
 from sarrough.estimators.sums import LONG_RUN, Sums, precise_sums, quick_sums
 from sarrough.estimators.tables import EXCESS, PENALTY, SHIFT, Model, look_up
 from sarrough.estimators.windows import Block
@@ -71,13 +72,21 @@ def residual(model: Model, strength: Lanes, sums: Sums) -> tuple[Lanes, Lanes, L
 
 @inline
 def moment_start(model: Model, block: Block) -> Lanes:
-    """A first t: the moment estimate of 1/a, pushed away from zero as the penalty will push it."""
-    looks = model.looks
+    """A first t, from two estimates of 1/a, pushed away from zero as the penalty will push it.
+
+    The estimate from the moments is the better on smooth ground, and that from the mean logarithm on rough.
+    The constants were fitted to simulated windows of 1 to 20 looks. They decide how many passes are needed.
+    """
+    looks, push = model.looks, model.push / block.count
     excess = block.ratio * (looks / (looks + 1)) - 1.0
-    texture = excess / (1.0 + 1.6 * larger(excess, 0.0))
-    pushed = 8 * model.push / (looks * (looks + 1)) / block.count
-    texture = 0.5 * (texture + math.sqrt(texture * texture + pushed))
-    return looks * texture / (block.mean * larger(1.0 - texture, 0.25))
+    dispersion = log(block.mean) - block.mean_log - model.speckle_dispersion
+    by_moments = excess / (1.0 + 0.6 * larger(excess, 0.0))
+    by_logarithm = 2.0 * dispersion / (1.0 + 0.4 * larger(dispersion, 0.0))
+    tail = (looks + 1.25) * (larger(by_moments, 0.0) + (1.7 / looks) * math.sqrt(push))
+    texture = by_moments + (by_logarithm - by_moments) * tail / (0.86 + 0.52 * tail)
+    pushed = 8 / (looks * (looks + 1)) * push * (1.0 + 2.4 * tail)
+    texture = larger(0.5 * (texture + math.sqrt(texture * texture + pushed)), 0.1 * by_moments)
+    return looks * texture * (1.0 + 1.6 * larger(dispersion, 0.0)) / block.mean
 
 
 @inline

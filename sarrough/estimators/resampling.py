@@ -1,30 +1,39 @@
 """The kernel of the divergence-filtered bootstrap: weights from the resamples that are not monotone.
 
-Windows with the same number of valid pixels share one seeded bank of count vectors, so the work is three
-matrix products. They are written out here because a BLAS rounds differently for different shapes, which
-would let the chunking decide which resamples are kept.
+Windows with the same number of valid pixels share one seeded bank of resamples. The sums are not left to a
+BLAS, which rounds differently for different shapes, and so would let the chunking decide which are kept.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sarrough.estimators.compiling import inline, kernel, routine
-from sarrough.estimators.lanes import LANES, Lanes, any_lane, load, repeat, store, where
+from sarrough.estimators.compiling import array_routine, inline, kernel, routine
+from sarrough.estimators.lanes import LANES, Lanes, load, repeat, store, where
+from sarrough.estimators.windows import new_rows
 from sarrough.stats.information import Floats
 
 Singles = NDArray[np.float32]
+Bytes = NDArray[np.uint8]
+Picks = NDArray[np.uint32]
 
 # The bank is drawn a batch at a time. Between batches the windows that have their resamples drop out.
 _BATCH = 256
 
 
+@array_routine
+def _new_rows(count: int) -> Singles:
+    return new_rows((count + 1) // 2).view(np.float32)
+
+
 @routine
-def _draw(bank: Singles, generator: np.random.Generator) -> None:
-    bank[:] = 0
-    size = bank.shape[1]
+def _draw(picks: Picks, counts: Bytes, generator: np.random.Generator) -> None:
+    """A batch of resamples: the pixels that each picks, in groups of four, and how often it picks each."""
+    counts[:] = 0
+    size = picks.shape[1] // 4
     for draw in range(_BATCH):
-        for _ in range(size):
-            bank[draw, np.uint64(generator.random() * size)] += 1
+        for j in range(size):
+            pick = picks[draw // 4, 4 * j + draw % 4] = np.uint32(generator.random() * size)
+            counts[draw, pick] += 1
 
 
 @inline
@@ -33,40 +42,40 @@ def _mark(marks: Singles, draw: int, first: Lanes, second: Lanes, limit: float) 
 
 
 @routine
-def _test_draws(bank: Singles, pixels: Singles, limit: float, marks: Singles) -> None:
-    """Mark with 1 the draws whose sums fail the moment test: sum(I^2) > limit sum(I)^2."""
-    size = bank.shape[1]
-    for four in range(_BATCH // 4):
-        d = 4 * four
+def _test_draws(picks: Picks, pixels: Singles, limit: float, marks: Singles) -> None:
+    """Mark with 1 the draws whose sums fail the moment test: sum(I^2) > limit sum(I)^2.
+
+    Adding up the picks takes half the multiplications that weighting each pixel by its count would.
+    """
+    for group in range(_BATCH // 4):
         a1 = a2 = b1 = b2 = c1 = c2 = d1 = d2 = repeat(np.float32(0))
-        for j in range(size):
-            x, square = load(pixels, 2 * j), load(pixels, 2 * j + 1)
-            a1, a2 = a1 + bank[d, j] * x, a2 + bank[d, j] * square
-            b1, b2 = b1 + bank[d + 1, j] * x, b2 + bank[d + 1, j] * square
-            c1, c2 = c1 + bank[d + 2, j] * x, c2 + bank[d + 2, j] * square
-            d1, d2 = d1 + bank[d + 3, j] * x, d2 + bank[d + 3, j] * square
-        _mark(marks, d, a1, a2, limit)
-        _mark(marks, d + 1, b1, b2, limit)
-        _mark(marks, d + 2, c1, c2, limit)
-        _mark(marks, d + 3, d1, d2, limit)
+        for j in range(picks.shape[1] // 4):
+            a, b = load(pixels, picks[group, 4 * j]), load(pixels, picks[group, 4 * j + 1])
+            c, d = load(pixels, picks[group, 4 * j + 2]), load(pixels, picks[group, 4 * j + 3])
+            a1, b1, c1, d1 = a1 + a, b1 + b, c1 + c, d1 + d
+            a2, b2, c2, d2 = a2 + a * a, b2 + b * b, c2 + c * c, d2 + d * d
+        _mark(marks, 4 * group, a1, a2, limit)
+        _mark(marks, 4 * group + 1, b1, b2, limit)
+        _mark(marks, 4 * group + 2, c1, c2, limit)
+        _mark(marks, 4 * group + 3, d1, d2, limit)
 
 
-@routine
-def _add_rejected(bank: Singles, marks: Singles, draws: NDArray[np.int64], counts: Singles) -> None:
-    """The sum of the count vectors that each lane rejects, among the listed draws."""
-    last = bank.shape[1] - 1
-    for four in range(last // 4 + 1):
-        j0, j1, j2, j3 = 4 * four, min(4 * four + 1, last), min(4 * four + 2, last), min(4 * four + 3, last)
-        c0 = c1 = c2 = c3 = repeat(np.float32(0))
-        for listed in draws:
-            draw = np.uint64(listed)
-            rejected, row = 1 - load(marks, listed), bank[draw]
-            c0, c1 = c0 + row[np.uint64(j0)] * rejected, c1 + row[np.uint64(j1)] * rejected
-            c2, c3 = c2 + row[np.uint64(j2)] * rejected, c3 + row[np.uint64(j3)] * rejected
-        store(counts, j0, c0)
-        store(counts, j1, c1)
-        store(counts, j2, c2)
-        store(counts, j3, c3)
+@inline
+def _add_marked(
+    counts: Bytes, marks: Singles, mark: float, listed: NDArray[np.uint64], sums: NDArray[np.uint16]
+) -> None:
+    """Add the count vectors of the draws that have a mark. `marks` begins at the lane's own."""
+    found = 0
+    for draw in range(_BATCH):
+        listed[np.uint64(found)] = draw
+        found += marks[draw * LANES] == mark
+    # Rows are added four at a time, and the one past the batch is all zeros.
+    for spare in range(3):
+        listed[found + spare] = _BATCH
+    for k in range(0, found, 4):
+        a, b, c, d = listed[k], listed[k + 1], listed[k + 2], listed[k + 3]
+        for j in range(sums.size):
+            sums[j] += np.uint8(counts[a, j] + counts[b, j] + counts[c, j] + counts[d, j])
 
 
 @kernel("the bootstrap")
@@ -76,42 +85,39 @@ def filtered_counts(
     """For each row of valid intensities, the summed count vectors of the kept resamples, and their number."""
     windows, size = intensity.shape
     totals, kept = np.zeros((windows, size)), np.zeros(windows, np.int64)
-    bank, bank_sum = np.empty((_BATCH, size), np.float32), np.empty(size, np.float32)
-    pixels, counts = np.empty(2 * size * LANES, np.float32), np.empty(size * LANES, np.float32)
-    marks, wanted = np.empty(_BATCH * LANES, np.float32), np.empty(LANES, np.float32)
-    listed, active, remaining = np.empty(_BATCH, np.int64), np.arange(windows), windows
+    # A pixel is drawn once on average, so bytes hold its count in four draws many times over.
+    counts = np.zeros((_BATCH + 1, -(-size // 128) * 128), np.uint8)
+    picks, sums = np.empty((_BATCH // 4, 4 * size), np.uint32), np.empty(counts.shape[1], np.uint16)
+    pixels, marks, taken = _new_rows(size), _new_rows(np.int64(_BATCH)), _new_rows(np.int64(1))
+    listed, active, remaining = np.empty(_BATCH + 3, np.uint64), np.arange(windows), windows
     for drawn in range(0, draws, _BATCH):
         if remaining == 0:
             break
-        _draw(bank, generator)
-        bank_sum[:] = 0
-        for draw in range(_BATCH):
-            for j in range(size):
-                bank_sum[j] += bank[draw, j]
-        unfinished = 0
+        _draw(picks, counts, generator)
+        whole, unfinished = np.bincount(picks.ravel(), minlength=size).astype(np.int32), 0
         for first in range(0, remaining, LANES):
             for lane in range(LANES):
                 window = active[min(first + lane, remaining - 1)]
-                wanted[lane] = min(resamples - kept[window], _BATCH)
+                taken[lane] = min(resamples - kept[window], _BATCH)
                 for j in range(size):
-                    x = intensity[window, j]
-                    pixels[2 * j * LANES + lane], pixels[(2 * j + 1) * LANES + lane] = x, x * x
-            _test_draws(bank, pixels, (looks + 1) / looks / size, marks)
-            short, rejecting = load(wanted, 0), 0
+                    pixels[j * LANES + lane] = intensity[window, j]
+            _test_draws(picks, pixels, (looks + 1) / looks / size, marks)
+            short = load(taken, 0)
             for draw in range(_BATCH):
                 mark = where(short > 0, load(marks, draw), 0) * np.float32(drawn + draw < draws)
                 store(marks, draw, mark)
                 short -= mark
-                # On rough ground hardly any draw is rejected, so adding up the rejected ones is quicker.
-                listed[rejecting] = draw
-                rejecting += any_lane(mark < 1)
-            store(wanted, 0, load(wanted, 0) - short)
-            _add_rejected(bank, marks, listed[:rejecting], counts)
+            store(taken, 0, load(taken, 0) - short)
             for lane in range(min(LANES, remaining - first)):
-                window = active[first + lane]
+                # Where most draws are kept, it is quicker to add up the others and take them from the whole.
+                window, mostly = active[first + lane], taken[lane] > _BATCH // 2
+                for j in range(sums.size):
+                    sums[j] = 0
+                if taken[lane] < _BATCH:
+                    _add_marked(counts, marks[lane:], 0.0 if mostly else 1.0, listed, sums)
                 for j in range(size):
-                    totals[window, j] += bank_sum[j] - counts[j * LANES + lane]
-                kept[window] += np.int64(wanted[lane])
+                    totals[window, j] += whole[j] - sums[j] if mostly else sums[j]
+                kept[window] += np.int64(taken[lane])
                 if kept[window] < resamples:
                     active[unfinished] = window
                     unfinished += 1

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sarrough.estimators.compiling import inline, routine
+from sarrough.estimators.compiling import array_routine, inline, routine
 from sarrough.estimators.lanes import (
     LANES,
     Lanes,
@@ -87,7 +87,7 @@ class Block(NamedTuple):
     mean_log: Lanes
 
 
-@routine
+@array_routine
 def new_rows(count: int) -> Floats:
     """Zeroed rows of lanes that start on a cache line."""
     spare = np.zeros(count * LANES + 8)
@@ -99,11 +99,12 @@ def new_rows(count: int) -> Floats:
 def _transpose(source: NDArray[Any], windows: Windows, origins: NDArray[np.int64], pixels: Floats) -> None:
     starts = load(origins, 0)
     # The next 16 windows most likely follow these. Hardware does not foresee reads from so many rows.
-    ahead, line = origins[LANES - 1] + windows.pitch, 64 // source.itemsize
+    # They are asked for a few at a time, because a burst would stall until the first had arrived.
+    ahead = origins[LANES - 1] + windows.pitch
     for row in range(windows.rows):
-        for pixel in range(0, LANES * windows.pitch, line):
-            prefetch(source, ahead + row * windows.stride + pixel)
         for four in range((windows.columns + 3) // 4):
+            for k in range(4):
+                prefetch(source, ahead + row * windows.stride + LANES * (4 * four + k))
             # The last four of a row overlap the ones before, rather than run past the window.
             column = min(4 * four, windows.columns - 4)
             v0, v1, v2, v3 = gather_four(source, starts, row * windows.stride + column)
@@ -166,7 +167,7 @@ def _tidy(pixels: Floats) -> tuple[Lanes, Lanes]:
     return count, unit
 
 
-@routine
+@array_routine
 def measure(pixels: Floats, weights: Floats) -> Block:
     """The block for gathered pixels. Missing ones are rare, and looked for only when the sums are off."""
     count, unit = repeat(pixels.size // LANES), repeat(1.0)
