@@ -12,7 +12,9 @@ from sarrough.engine import grid, tasks
 
 @pytest.fixture(scope="module")
 def cluster():
-    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as started:
+    with LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+    ) as started:
         yield started
 
 
@@ -58,7 +60,7 @@ def test_a_cluster_gives_the_same_bytes_and_survives_losing_a_worker(scene, clus
 
 
 def test_a_scheduler_that_has_closed_is_a_clear_error(scene, cli, tmp_path, monkeypatch):
-    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as closed:
+    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as closed:
         address = closed.scheduler_address
     monkeypatch.setattr(tasks, "_CONNECT_SECONDS", 0.3)
     outcome = cli("map", scene, "--scheduler", address, "-o", tmp_path / "out")

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sarrough.estimators.compiling import inline, routine
+from sarrough.estimators.compiling import inline
 from sarrough.estimators.lanes import Lanes, any_lane, larger, repeat, smaller, where
 from sarrough.estimators.logarithm import log
 from sarrough.estimators.sums import LONG_RUN, Sums, precise_sums, quick_sums
@@ -50,7 +50,7 @@ def roughness_at(model: Model, strength: Lanes, r: Lanes) -> tuple[Lanes, Lanes,
     return a + step, first, -first * (2.0 + bend * first) * over_rate
 
 
-@routine
+@inline
 def residual(model: Model, strength: Lanes, sums: Sums) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes, Lanes]:
     """g and a, each followed by its two derivatives in ln t."""
     r_1 = sums.r1 - sums.r2
@@ -102,7 +102,7 @@ def _halley(sums: Sums, g: Lanes, g_1: Lanes, g_2: Lanes) -> tuple[Lanes, Lanes]
     return -g * h_1 / smaller(larger(square - 0.5 * g * h_2, 0.25 * square), 4.0 * square), h_1 < 0.0
 
 
-@routine
+@inline
 def nearest_root(
     model: Model,
     strength: Lanes,

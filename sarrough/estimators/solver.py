@@ -58,7 +58,7 @@ def _strength(model: Model, block: Block) -> Lanes:
     return (1.0 if model.push > 0 else 0.0) / block.count
 
 
-@routine
+@inline
 def quick_stage(model: Model, block: Block, wanted: Lanes) -> Outcome:
     """The maximum nearest to the moment estimate."""
     monotone = wanted & _passes_moment_test(model, block)
@@ -92,7 +92,7 @@ def search_stage(model: Model, block: Block, wanted: Lanes) -> Outcome:
     return Outcome(root, rival, monotone, repeat(False))
 
 
-@routine
+@inline
 def record(
     model: Model,
     windows: Windows,
