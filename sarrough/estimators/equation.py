@@ -20,7 +20,7 @@ from sarrough.estimators.sums import LONG_RUN, Sums, precise_sums, quick_sums
 from sarrough.estimators.tables import EXCESS, PENALTY, SHIFT, Model, look_up
 from sarrough.estimators.windows import Block
 
-# Halley's method triples the digits, so a step this small leaves an error of 2e-6 at most.
+# Halley's method triples the digits, so a step this small leaves an error of a few millionths.
 _LAST_STEP = 2e-2
 _LAST_PRECISE_STEP = 1e-4
 _LONGEST_JUMP = 6.0
