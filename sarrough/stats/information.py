@@ -5,6 +5,8 @@ when a is large. Here the leading terms are cancelled on paper, so every functio
 a = 1e-4 to 1e13.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -103,9 +105,14 @@ def firth_terms(a: Floats, looks: float) -> tuple[Floats, Floats]:
     return first, -(looks + 1) / (s + 2) * (1 + looks**2 * common / s)
 
 
-def texture_error(texture: Floats, looks: float, pixels: Floats) -> Floats:
-    """The asymptotic standard error of texture = -1/alpha from a number of independent pixels."""
+@lru_cache(maxsize=8)
+def _one_pixel_errors(looks: float) -> tuple[Floats, Floats]:
+    """Textures, and the standard error of each from one pixel."""
     nodes = np.geomspace(1e-7, 1e3, 2000)
     a = 1 / nodes
-    one_pixel = np.sqrt(a * looks / ((looks + a + 1) * determinant(a, looks))) * nodes**2
-    return np.interp(texture, nodes, one_pixel) / np.sqrt(pixels)
+    return nodes, np.sqrt(a * looks / ((looks + a + 1) * determinant(a, looks))) * nodes**2
+
+
+def texture_error(texture: Floats, looks: float, pixels: Floats) -> Floats:
+    """The asymptotic standard error of texture = -1/alpha from a number of independent pixels."""
+    return np.interp(texture, *_one_pixel_errors(looks)) / np.sqrt(pixels)

@@ -11,6 +11,7 @@ from scipy import special
 from sarrough.stats.information import Floats
 
 BOOTSTRAP_RESAMPLES = 1000
+_AT_ONCE = 20
 
 
 def _trigamma(x: Any) -> Any:
@@ -78,8 +79,10 @@ def summarise(intensity: Floats) -> tuple[Any, Any, Any]:
 
 def resample(shape: float, n: int, generator: np.random.Generator) -> tuple[Any, Any, Any]:
     """`summarise` for the parametric resamples of a gamma law with a mean of 1."""
-    draws = generator.standard_gamma(shape, (BOOTSTRAP_RESAMPLES, n))
-    return summarise(np.maximum(draws, 1e-300) / shape)
+    # A few at a time, so that they stay in the processor's cache.
+    draws = (generator.standard_gamma(shape, (_AT_ONCE, n)) for _ in range(BOOTSTRAP_RESAMPLES // _AT_ONCE))
+    mean, d, spread = np.hstack([summarise(np.maximum(some, 1e-300) / shape) for some in draws])
+    return mean, d, spread
 
 
 def estimate_shape(method: str, d: Any, spread: Any, n: Any) -> Any:

@@ -1,7 +1,7 @@
 """The figures of a landing site, from the windows that it touches."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -34,6 +34,7 @@ class Appraiser:
     job: Job
     screening: Screening
     slopes: NDArray[np.float32] | None
+    _pooled: dict[bytes, tuple[float, float, float]] = field(default_factory=dict, init=False)
 
     def in_pixels(self, points: Floats) -> Floats:
         return points * self.job.grid.step + self.job.grid.offset
@@ -50,6 +51,11 @@ class Appraiser:
 
     def _pool(self, cells: NDArray[np.int64]) -> tuple[float, float, float]:
         """Alpha, its upper 95% bound and the backscatter in dB, from the cells' windows as one sample."""
+        if (key := cells.tobytes()) not in self._pooled:
+            self._pooled[key] = self._fit_together(cells)
+        return self._pooled[key]
+
+    def _fit_together(self, cells: NDArray[np.int64]) -> tuple[float, float, float]:
         grid, looks = self.job.grid, self.job.looks.value
         apart = cells[np.unique(cells // grid.reach, axis=0, return_index=True)[1]]
         corners = apart[:: math.ceil(len(apart) * grid.window**2 / _POOLED_PIXELS)] * grid.step
