@@ -10,6 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
 
+from sarrough.plots.canvas import new_figure
+from sarrough.plots.numbering import number_outlines
 from sarrough.terrain.footprints import Circle, Strip
 from sarrough.terrain.sites import Field
 
@@ -72,3 +74,12 @@ def test_lengths_follow_a_scale_that_varies():
 def test_no_free_cell_gives_nothing():
     field = field_of(np.zeros((5, 5), bool))
     assert field.find(Circle(10), 3) == [] and field.largest_circle() == 0
+
+
+def test_the_numbers_of_crowded_sites_do_not_cover_each_other():
+    axes = new_figure(6, 6, arranged=False).add_subplot(xlim=(0, 5000), ylim=(5000, 0))
+    square = np.array([(0, 0), (30, 0), (30, 30), (0, 30)], float)
+    number_outlines(axes, [square + 40 * np.array(corner) for corner in np.ndindex(5, 5)], "red")
+    assert [text.get_text() for text in axes.texts] == [str(number) for number in range(1, 26)]
+    boxes = [text.get_window_extent() for text in axes.texts]
+    assert all(box.count_overlaps(boxes) == 1 and axes.bbox.contains(*box.p0) for box in boxes)

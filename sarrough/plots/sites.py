@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 
 from sarrough.engine.grid import Grid
 from sarrough.engine.preview import Thinning
-from sarrough.plots.backdrop import LABEL_STYLE, Backdrop, add_legend
+from sarrough.plots.backdrop import Backdrop, add_legend
 from sarrough.plots.canvas import save
+from sarrough.plots.numbering import number_outlines
 from sarrough.plots.overlay import cells_at_pixels
 from sarrough.stats.information import Floats
 
@@ -25,21 +26,9 @@ def draw_sites(
     tinted, picture = cells_at_pixels(backdrop, grid, free[::stride, ::stride]), backdrop.picture()
     picture[tinted] = 0.55 * picture[tinted] + 0.45 * np.array(_FREE)
     figure, axes = backdrop.sheet("Candidate sites" if outlines else "No site found", caption, picture)
-    for rank, outline in enumerate(outlines, 1):
+    for outline in outlines:
         axes.add_patch(Polygon(outline, fill=False, ec=_SITE, lw=1.3))
-        if rank <= _MOST_NUMBERED:
-            x, y = outline[outline[:, 0].argmax()]
-            side = 1 if x < 0.95 * backdrop.shape[1] else -1
-            place = (x if side > 0 else outline[:, 0].min(), y)
-            axes.annotate(
-                str(rank),
-                place,
-                (3 * side, 0),
-                textcoords="offset points",
-                ha="left" if side > 0 else "right",
-                va="center",
-                **LABEL_STYLE,
-            )
+    number_outlines(axes, outlines[:_MOST_NUMBERED], _SITE)
     handles = [
         Patch(fill=False, ec=_SITE, lw=1.3, label="candidate to be inspected, not a clearance"),
         Patch(fc=_FREE, alpha=0.6, label="ground that passed every test"),
