@@ -7,7 +7,7 @@ demo: .venv/installed
 	$(BIN)/sarrough map data/scene.tif --config configs/demo.toml -o out/demo --overwrite
 
 test: .venv/installed-dev
-	$(BIN)/pytest -q -n auto --maxprocesses 4
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
