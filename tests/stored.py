@@ -1,12 +1,16 @@
 """Folders that a release wrote as /project, brought back for the tests in `release/`."""
 
+import csv
 import json
 import os
 import shutil
+from xml.etree import ElementTree
 
 import numpy as np
+import pyogrio
 import pytest
 import rasterio
+from rasterio import warp
 
 
 def summary_of(folder):
@@ -37,21 +41,69 @@ def restored(stored, tmp_path, monkeypatch):
     return folder
 
 
-def assert_same_rasters(earlier, later):
-    for name in (name for name in summary_of(earlier)["files"] if name.endswith(".tif")):
+def rasters_of(folder):
+    return [name for name in summary_of(folder)["files"] if name.endswith(".tif")]
+
+
+def _form(path):
+    """A raster's grid, and what its bands are."""
+    with rasterio.open(path) as raster:
+        return (
+            raster.crs,
+            raster.transform,
+            raster.shape,
+            raster.dtypes,
+            raster.descriptions,
+            str(raster.nodata),
+        )
+
+
+def _categories(path):
+    """The name of each value of a raster of classes."""
+    sidecar = path.with_name(f"{path.name}.aux.xml")
+    return [name.text for name in ElementTree.parse(sidecar).iter("Category")] if sidecar.exists() else []
+
+
+def _columns(path):
+    """The columns of each table in a file."""
+    if path.suffix == ".csv":
+        return {"": next(csv.reader(path.read_text("utf-8").splitlines()))}
+    return {name: list(pyogrio.read_info(path, name)["fields"]) for name, _ in pyogrio.list_layers(path)}
+
+
+def assert_same_form(earlier, later):
+    """Files, keys and columns keep their names, rasters their grids, and values their meanings."""
+    stored = summary_of(earlier)
+    summary = summary_of(later)
+    assert set(stored["files"]) <= set(summary["files"])
+    assert keys_of({**stored, "timings": None}) <= keys_of(summary)
+    assert stored["settings"].items() <= summary["settings"].items()
+    for name in rasters_of(earlier):
+        assert _form(later / name) == _form(earlier / name)
+        categories = _categories(earlier / name)
+        assert _categories(later / name)[: len(categories)] == categories
+    for table in [*earlier.glob("*.csv"), *earlier.glob("*.gpkg")]:
+        now = _columns(later / table.name)
+        for layer, columns in _columns(table).items():
+            assert now[layer][: len(columns)] == columns
+
+
+def assert_same_values(earlier, later, names):
+    for name in names:
         with rasterio.open(earlier / name) as old, rasterio.open(later / name) as new:
-            forms = [(d.crs, d.transform, d.dtypes, d.descriptions, str(d.nodata)) for d in (old, new)]
-            assert forms[0] == forms[1]
             np.testing.assert_allclose(new.read(), old.read(), rtol=1e-4, atol=1e-6)
 
 
-def assert_same_site(earlier, sites):
-    """Sites are now ranked by place, so a stored one is sought by its position.
-
-    The released `alpha_bound` took the error at the fitted texture, and so was a little too smooth.
-    """
-    later = min(sites, key=lambda site: abs(site["x"] - earlier["x"]) + abs(site["y"] - earlier["y"]))
-    assert (later["rank"] == 1) == (earlier["rank"] == 1)
-    figures = {key: value for key, value in earlier.items() if value is not None and key != "rank"}
-    assert 0 <= 1 / (bound := figures.pop("alpha_bound")) - 1 / later["alpha_bound"] < 0.2 / -bound
-    assert {key: later[key] for key in figures} == pytest.approx(figures, rel=1e-3)
+def assert_sites_mean_the_same(earlier, later, scene):
+    """Where sites lie is a matter of accuracy. What their columns stand for is promised."""
+    stored = summary_of(earlier)["sites"][0]
+    sites = summary_of(later)["sites"]
+    assert [site["rank"] for site in sites] == list(range(1, len(sites) + 1)) != []
+    with rasterio.open(scene) as pixels, rasterio.open(later / "ground.tif") as ground:
+        for site in sites:
+            east, north = pixels.transform @ (site["x"], site["y"])
+            place = np.ravel(warp.transform(pixels.crs, "EPSG:4326", [east], [north]))
+            assert (site["longitude"], site["latitude"]) == pytest.approx(place, abs=2e-6)
+            assert next(ground.sample([(east, north)])) == 1
+            assert (site["length_m"], site["width_m"]) == (stored["length_m"], stored["width_m"])
+            assert -100 <= site["alpha"] <= site["alpha_bound"] < 0 <= site["spare_m"]

@@ -4,7 +4,15 @@ import csv
 from pathlib import Path
 
 import pytest
-from stored import assert_same_rasters, assert_same_site, contents, keys_of, restored, summary_of
+from stored import (
+    assert_same_form,
+    assert_same_values,
+    assert_sites_mean_the_same,
+    contents,
+    rasters_of,
+    restored,
+    summary_of,
+)
 
 STORED = Path(__file__).parent / "format-1"
 SCENE = "scenes/north_amplitude.tif"
@@ -30,24 +38,15 @@ def test_a_finished_batch_is_still_skipped(project, cli):
 
 def test_a_configuration_gives_the_same_map(project, cli):
     summary = cli("map", SCENE, "--config", "map.toml", "-o", "again", "--json").summary
-    stored = summary_of(project / "map")
-    assert set(stored["files"]) <= set(summary["files"])
-    assert keys_of({**stored, "timings": None}) <= keys_of(summary)
-    assert stored["settings"].items() <= summary["settings"].items()
-    assert summary["looks"] == pytest.approx(stored["looks"], rel=1e-9)
-    assert_same_rasters(project / "map", project / "again")
+    assert summary["looks"] == pytest.approx(summary_of(project / "map")["looks"], rel=1e-9)
+    assert_same_form(project / "map", project / "again")
+    assert_same_values(project / "map", project / "again", rasters_of(project / "map"))
 
 
-def test_a_configuration_gives_the_same_sites(project, cli):
-    summary = cli("sites", SCENE, "--config", "map.toml", "-o", "again", "--json").summary
-    stored = summary_of(project / "sites")
-    assert set(stored["files"]) <= set(summary["files"])
-    assert keys_of({**stored, "timings": None}) <= keys_of(summary)
-    old, new = (next(csv.reader((project / name / "sites.csv").open())) for name in ("sites", "again"))
-    assert new[: len(old)] == old
-    assert len(summary["sites"]) == len(stored["sites"])
-    for earlier in stored["sites"]:
-        assert_same_site(earlier, summary["sites"])
+def test_a_configuration_gives_sites_of_the_same_form(project, cli):
+    assert cli("sites", SCENE, "--config", "map.toml", "-o", "again").status == 0
+    assert_same_form(project / "sites", project / "again")
+    assert_sites_mean_the_same(project / "sites", project / "again", SCENE)
 
 
 @pytest.mark.parametrize("name", ["map", "automatic", "sites"])

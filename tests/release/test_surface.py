@@ -19,6 +19,7 @@ COMMAND_OF = {
     "compare_estimators": "compare",
     "find_sites": "sites",
     "run_batch": "batch",
+    "fetch_stack": "fetch",
 }
 
 
@@ -61,7 +62,8 @@ def test_functions_keep_their_parameters(name, released):
 
 @each("keywords")
 def test_functions_keep_their_keywords(name, released):
-    inspect.signature(getattr(sarrough, name)).bind("scene.tif", "out", **dict.fromkeys(released))
+    positional = ["out"] if name == "fetch_stack" else ["scene.tif", "out"]
+    inspect.signature(getattr(sarrough, name)).bind(*positional, **dict.fromkeys(released))
     if name == "map_array":
         assert sarrough.map_array(ground(), 4, **dict.fromkeys(released)).alpha.shape == (6, 9)
     else:
