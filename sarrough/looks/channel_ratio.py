@@ -11,18 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sarrough.stats.information import trigamma_excess
+from sarrough.stats.information import inverse_trigamma
 
 _TILE, _FEWEST_TILES = 33, 4
 # Missing pixels are often the darkest, and their loss would pass for looks.
 _LEAST_VALID = 0.98
-
-
-def _inverse_trigamma(value: float) -> float:
-    """From a table, since importing SciPy's function would take longer than all the rest."""
-    x = np.geomspace(1e6, 0.01, 1000)
-    trigamma = trigamma_excess(x, 1e15) + 1 / x
-    return float(np.exp(np.interp(np.log(value), np.log(trigamma), np.log(x))))
 
 
 def ratio_looks(co: NDArray[Any], cross: NDArray[Any]) -> float:
@@ -39,4 +32,4 @@ def ratio_looks(co: NDArray[Any], cross: NDArray[Any]) -> float:
         whole = valid.mean(axis=1) >= _LEAST_VALID
         variances = logs[whole].var(axis=1, where=valid[whole], dtype=np.float64)
     variances = variances[variances > 1e-8]
-    return _inverse_trigamma(np.median(variances) / 2) if variances.size >= _FEWEST_TILES else math.nan
+    return inverse_trigamma(np.median(variances) / 2) if variances.size >= _FEWEST_TILES else math.nan

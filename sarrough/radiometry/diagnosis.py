@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from sarrough.looks.smoothest import SmoothGround
+from sarrough.looks.temporal import DatedSpeckle
 from sarrough.looks.tiles import PatchTiles
 from sarrough.looks.variation import Place, find_variation
 from sarrough.radiometry.interpretations import Reading
@@ -44,11 +45,24 @@ class Diagnosis:
     missing_share: float  # of the scene
     zero_share: float  # zero or negative pixels, of the swath
     saturated_share: float
+    dated: DatedSpeckle | None = None  # of a stack's own channel
 
     @property
     def correlation(self) -> Correlation:
         """That of the speckle, which is measured on the smoothest ground."""
         return self.smooth.correlation if self.smooth else Correlation()
+
+    @property
+    def is_filtered_together(self) -> bool:
+        """Whether a stack's dates were given one speckle by a filter."""
+        return self.dated is not None and self.dated.is_filtered
+
+    @property
+    def fresh_correlation(self) -> Correlation:
+        """That of the speckle alone, where dates show it. In mixed country the smoothest ground has more."""
+        if self.dated is None or self.is_filtered_together:
+            return self.correlation
+        return self.dated.correlation
 
     def independent_pixels(self, window: int) -> float:
         """How many independent pixels a window is worth."""

@@ -19,6 +19,8 @@ from sarrough.scene.scene import Scene
 # The ratio of a date's looks to the median that is never named, and that which always is. Between them it
 # depends on how far the other dates scatter, which on the sea is by 30%.
 _OTHER_LOOKS, _DEVIATIONS = (1.4, 1.8), 6
+# Fewer tiles than this hold whatever borders the day shows, so their looks say nothing of the date.
+_FEWEST_TILES = 5
 _MOST_MISSING = 0.2  # of what the widest date covers
 _PROBE = 192
 # Products are registered to about a pixel. A peak must stand out of chance, and over the one at no shift.
@@ -32,10 +34,13 @@ class Smoothness(NamedTuple):
 
     looks: float = math.nan
     is_textured: bool = False
+    tiles: int = 0
 
     @classmethod
     def of(cls, smooth: SmoothGround | None) -> "Smoothness":
-        return cls(smooth.looks, smooth.purity().below(0.7, 2)) if smooth else cls()
+        if smooth is None:
+            return cls()
+        return cls(smooth.looks, smooth.purity().below(0.7, 2), len(smooth.tiles))
 
 
 def _named(bands: Sequence[Band], details: Sequence[str | None]) -> str:
@@ -97,7 +102,7 @@ def _pixel_ratio(band: Band) -> float:
 
 
 def _remark_on_looks(bands: Sequence[Band], grounds: Sequence[Smoothness], remarks: Remarks) -> None:
-    looks = np.array([ground.looks for ground in grounds])
+    looks = np.array([ground.looks if ground.tiles >= _FEWEST_TILES else np.nan for ground in grounds])
     if np.isnan(looks).all():
         return
     logs = np.log(looks / (middle := np.nanmedian(looks)))

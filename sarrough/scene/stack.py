@@ -18,6 +18,7 @@ from sarrough.runtime import progress
 from sarrough.runtime.remarks import Remarks, listing
 from sarrough.scene.acquisitions import label_of
 from sarrough.scene.band import Band, EmptyBandError, NoPowerError, open_band
+from sarrough.scene.date_samples import dated_speckle
 from sarrough.scene.header import Header
 from sarrough.scene.inventory import Inventory
 from sarrough.scene.odd_dates import Smoothness, remark_on_dates
@@ -200,7 +201,13 @@ def _diagnosis(
     diagnosis = diagnose(sample, remarks)
     if smooth := diagnosis.smooth:
         diagnosis = replace(diagnosis, smooth=replace(smooth, corners=np.add(smooth.corners, (top, left))))
-    return replace(diagnosis, missing_share=1 - widest)
+    diagnosis = replace(diagnosis, missing_share=1 - widest, dated=dated_speckle(scene, scene.own))
+    if diagnosis.is_filtered_together:
+        remarks.warn(
+            "The dates share nearly all of their speckle, as after a filter over the dates. The model does "
+            "not hold for them, and dry ground cannot be told from water. Use them as they were before that."
+        )
+    return diagnosis
 
 
 def open_stack(

@@ -62,6 +62,16 @@ def trigamma_excess(a: Floats, looks: float) -> Floats:
     return _power_gap(a, looks, 2) / 2 + _remainder(a, looks, 1)
 
 
+def inverse_trigamma(variance: float) -> float:
+    """The looks at which ln I has a variance.
+
+    They come from a table, since importing SciPy's function would take longer than all the rest.
+    """
+    looks = np.geomspace(1e6, 0.01, 1000)
+    trigamma = trigamma_excess(looks, 1e15) + 1 / looks
+    return float(np.exp(np.interp(np.log(variance), np.log(trigamma), np.log(looks))))
+
+
 def log_gamma_ratio(a: Floats, looks: float) -> Floats:
     """ln Gamma(s) - ln Gamma(a)."""
     x = a + _SHIFT

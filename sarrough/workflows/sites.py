@@ -116,7 +116,7 @@ def run_sites(path: Named, settings: Settings) -> Result:
         if (grid := partition.site_cells(_MOST_CELLS)) != job.grid:
             job = replace(job, grid=grid)
         _check(job, footprint)
-        looks, correlation = job.looks.value, job.diagnosis.correlation
+        looks, correlation = job.looks.value, job.diagnosis.fresh_correlation
         survey = Survey(
             job.scene, grid, partition.job.channels, looks, correlation, run.settings, job.runner, run.remarks
         )

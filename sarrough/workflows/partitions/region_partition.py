@@ -83,7 +83,7 @@ class RegionPartition(Partition):
             )
         points, pixels = np.nan_to_num(np.column_stack([table.column, table.row])), table.date_pixels[:, 0].T
         history = channels.history(series, pixels > 0, points, table.dates)
-        effective = on_dates(pixels, newest_dates(pixels > 0)) / self.job.diagnosis.correlation.inflation()
+        effective = on_dates(pixels, newest_dates(pixels > 0)) / self._segmenter.correlation.inflation()
         mean = table.mean if channels.own else series["co"][-1]
         return region_cover(channels, history, mean, points, np.maximum(effective, 1))
 

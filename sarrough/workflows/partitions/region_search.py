@@ -111,9 +111,8 @@ def _runs_of(store: StagedArray) -> Iterator[ReadRun]:
 def segmenter_of(job: Job) -> Segmenter:
     """Borders use the cross-polarised channel too, if there is one."""
     levels = tuple(_level(scene) for scene in (job.scene, job.channels.partner) if scene)
-    return Segmenter(
-        job.looks.value, job.diagnosis.correlation, levels, job.run.settings.seed, len(job.scene.dates)
-    )
+    correlation = job.diagnosis.fresh_correlation
+    return Segmenter(job.looks.value, correlation, levels, job.run.settings.seed, len(job.scene.dates))
 
 
 def find_regions(

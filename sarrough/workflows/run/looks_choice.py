@@ -1,9 +1,10 @@
-"""The looks of a scene: as given, from polygons, from its smoothest ground, or from its two channels."""
+"""The looks of a scene: as given, from polygons, from its smoothest ground, its channels or its dates."""
 
 import math
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from sarrough.looks.tiles import TILE, Indices
 from sarrough.radiometry.diagnosis import Diagnosis
 from sarrough.runtime.errors import InputError
 from sarrough.runtime.remarks import Remarks, listing
+from sarrough.scene.date_samples import spread_over
 from sarrough.scene.pairs import paired
 from sarrough.scene.scene import Scene
 from sarrough.settings.options import MOST_LOOKS, Settings
@@ -35,6 +37,12 @@ _CLEARLY_MORE, _PAST_BELIEF = 1.1, 8
 # The ratio is taken in a square of stored pixels. That gives it to 1%, and spares reading a second file.
 _RATIO_SIDE, _LEAST_RATIO_SIDE = 528, 132
 _MOST_DATES = 7
+# So many tiles of pure speckle outweigh the dates, which read too many looks where all the ground is still.
+_MANY_TILES = 64
+_OTHER_EVIDENCE = {
+    "ratio": "The ratio of the two polarisations cancels texture, and gives",
+    "dates": "Texture cancels between the dates, which give",
+}
 
 
 @dataclass(frozen=True)
@@ -46,7 +54,7 @@ class Looks:
     fits: tuple[PolygonFit, ...] = ()
     drawn: tuple[Any, ...] = ()  # the user's polygons, in pixels
     corners: tuple[Indices, ...] = ()  # or the first pixels of each group of tiles
-    is_from_ratio: bool = False  # of the two channels, since the ground of the fits is textured
+    other_evidence: str | None = None  # ratio or dates, where the ground of the fits is textured
 
     @property
     def outlines(self) -> tuple[Any, ...]:
@@ -63,7 +71,7 @@ class Looks:
         return {
             "looks": self.value,
             "looks_source": self.source,
-            **({"looks_from_ratio": True} if self.is_from_ratio else {}),
+            **({f"looks_from_{self.other_evidence}": True} if self.other_evidence else {}),
             **({"regions": polygons} if polygons else {}),
         }
 
@@ -108,11 +116,6 @@ def _combined(fits: list[PolygonFit], remarks: Remarks, values: str) -> float:
     return max(value, 1.0)
 
 
-def _some_dates(indices: list[int]) -> list[int]:
-    """A few that are spread from the oldest to the newest."""
-    return [indices[k] for k in np.linspace(0, len(indices) - 1, min(len(indices), _MOST_DATES), dtype=int)]
-
-
 def _around(scene: Scene, smooth: SmoothGround) -> Scene:
     """The part of a scene about its first smooth tile. A compressed file is quickest to read at its top."""
     side = max(round(_RATIO_SIDE / math.sqrt(math.prod(scene.multilook))), _LEAST_RATIO_SIDE)
@@ -138,13 +141,20 @@ def _looks_by_ratio(scene: Scene, smooth: SmoothGround | None, settings: Setting
             both = [k for k in range(len(part.dates)) if part.band("co", k) and part.band("cross", k)]
             found = [
                 ratio_looks(part.read(box, "co", k).intensity, part.read(box, "cross", k).intensity)
-                for k in _some_dates(both)
+                for k in spread_over(both, _MOST_DATES)
             ]
         except InputError:
             # The smoothest ground still serves. A command that needs the channel says what is wrong with it.
             return math.nan
     found = [looks for looks in found if looks < _PAST_BELIEF * smooth.looks]
     return float(np.median(found)) if found else math.nan
+
+
+def _looks_by_dates(diagnosis: Diagnosis) -> float:
+    """NaN for one date, and for dates that were filtered together."""
+    if diagnosis.dated is None or diagnosis.is_filtered_together:
+        return math.nan
+    return diagnosis.dated.looks
 
 
 def automatic_looks(
@@ -156,10 +166,12 @@ def automatic_looks(
     values: str = "read rightly",
     remedy: str = "--looks or --polygons",
     by_ratio: float = math.nan,
+    by_dates: float = math.nan,
 ) -> Looks:
-    """The looks of the smoothest ground, in a few groups of tiles, or those `by_ratio` if clearly more.
+    """The looks of the smoothest ground, in a few groups of tiles, unless another estimate is clearly more.
 
-    Texture lowers both. `name`, `values` and `remedy` are for messages.
+    Texture lowers those of the ground most, those `by_ratio` less, and those `by_dates` not at all.
+    `name`, `values` and `remedy` are for messages.
     """
     if smooth is None:
         raise InputError(
@@ -171,13 +183,19 @@ def automatic_looks(
     fits = fit_polygons(names, [list(smooth.tiles[group]) for group in groups], method, seed)
     value = combine([fit.estimate for fit in fits]).weighted_mean
     corners = tuple(smooth.corners[group] for group in groups)
-    if _CLEARLY_MORE * max(value, 1) < by_ratio <= MOST_LOOKS:
+    is_pure = not (is_textured(fits) or smooth.is_mixed)
+    others = {"ratio": by_ratio}
+    if not is_pure or len(smooth.tiles) < _MANY_TILES:
+        others["dates"] = by_dates
+    higher = {key: looks for key, looks in others.items() if _CLEARLY_MORE * max(value, 1) < looks <= MOST_LOOKS}
+    if higher:
+        evidence = max(higher, key=higher.__getitem__)
         remarks.note(
-            f"The smoothest ground has {value:.2f} looks, but is textured. The ratio of the two "
-            f"polarisations cancels texture, and gives the {by_ratio:.2f} that are used."
+            f"The smoothest ground has {value:.2f} looks, but is textured. {_OTHER_EVIDENCE[evidence]} "
+            f"the {higher[evidence]:.2f} that are used."
         )
-        return Looks(by_ratio, "automatic", tuple(fits), corners=corners, is_from_ratio=True)
-    if is_textured(fits) or smooth.is_mixed:
+        return Looks(higher[evidence], "automatic", tuple(fits), corners=corners, other_evidence=evidence)
+    if not is_pure:
         remarks.warn(
             f"No homogeneous ground was found: the smoothest is textured, so {value:.2f} looks is too low "
             f"and the map too smooth. Give {remedy}."
@@ -202,7 +220,7 @@ def _on_polygons(polygons: Source, scene: Scene, settings: Settings, remarks: Re
 def _median_date(polygons: Source, scene: Scene, settings: Settings) -> Scene:
     """The date on which the polygons have their usual looks. Wind, ice or a harvest may spoil any one."""
     found = []
-    for index in _some_dates(list(range(len(scene.dates)))):
+    for index in spread_over(list(range(len(scene.dates))), _MOST_DATES):
         # A date need not cover the polygons. If none does, the newest gives the reason.
         with suppress(InputError):
             found.append((_on_polygons(polygons, scene.only(index=index), settings, Remarks()).value, index))
@@ -216,7 +234,10 @@ def measure_looks(scene: Scene, diagnosis: Diagnosis, settings: Settings, remark
         return _on_polygons(polygons, date, settings, remarks)
     smooth, name, values = diagnosis.smooth, str(scene.header.path), scene.encoding.values
     by_ratio = _looks_by_ratio(scene, smooth, settings)
-    return automatic_looks(smooth, settings.method, settings.seed, remarks, name, values, by_ratio=by_ratio)
+    by_dates = _looks_by_dates(diagnosis)
+    return automatic_looks(
+        smooth, settings.method, settings.seed, remarks, name, values, by_ratio=by_ratio, by_dates=by_dates
+    )
 
 
 def doubt_looks(
@@ -224,10 +245,12 @@ def doubt_looks(
     smooth: SmoothGround | None,
     remarks: Remarks,
     by_ratio: Callable[[], float] = lambda: math.nan,
+    by_dates: float = math.nan,
 ) -> Looks:
     """Looks that were not measured, with a warning if the smoothest ground has far more or fewer."""
     measured = smooth.looks if smooth else looks.value
     too_high = looks.source == "given" and looks.value > _GIVEN_TOO_HIGH * measured
+    too_high = too_high and not looks.value <= _GIVEN_TOO_LOW * by_dates
     too_high = too_high and not looks.value <= _GIVEN_TOO_LOW * by_ratio()
     if too_high or looks.value * _GIVEN_TOO_LOW < measured:
         remarks.warn(
@@ -248,6 +271,5 @@ def choose_looks(scene: Scene, diagnosis: Diagnosis, settings: Settings, remarks
     """The looks to map a scene with."""
     if settings.polygons or (known := known_looks(settings, scene.is_single_look)) is None:
         return measure_looks(scene, diagnosis, settings, remarks)
-    return doubt_looks(
-        known, diagnosis.smooth, remarks, lambda: _looks_by_ratio(scene, diagnosis.smooth, settings)
-    )
+    by_ratio = partial(_looks_by_ratio, scene, diagnosis.smooth, settings)
+    return doubt_looks(known, diagnosis.smooth, remarks, by_ratio, _looks_by_dates(diagnosis))
