@@ -10,7 +10,7 @@ from sarrough.estimators.solver import Estimates
 from sarrough.runtime.array_types import Floats, Singles
 from sarrough.segmentation.periods import kept_dates
 from sarrough.segmentation.pieces import PERSISTENCE
-from sarrough.segmentation.segmenter import LEAST_PIXELS, Segmenter
+from sarrough.segmentation.segmenter import LEAST_PIXELS, LEAST_PLACES, Segmenter
 from sarrough.stats import flags as bits
 from sarrough.stats.correlation import Correlation
 from sarrough.stats.interval import alpha_interval, deviations_below
@@ -63,11 +63,15 @@ def trusted_pixels(pixels: NDArray[Any], effective: Floats) -> Floats:
 
 
 def homogeneous_probability(table: Regions, looks: float, breaks: tuple[float, float]) -> Floats:
-    """How sure it is that each region is homogeneous: 0.975 where its interval ends at the break."""
+    """How sure it is that each region is homogeneous: 0.975 where its interval ends at the break.
+
+    It is 0 for a region that is doubtful or not fitted.
+    """
     from scipy.special import ndtr
 
     room = deviations_below(breaks[1], table.texture, looks, trusted_pixels(table.pixels, table.effective))
-    return np.where(table.classes == HOMOGENEOUS, ndtr(room), 0)
+    is_doubtful = (table.flags & DOUBTFUL) > 0
+    return np.where(is_doubtful | np.isnan(room), 0, ndtr(room))
 
 
 def _is_target(totals: NDArray[Any], mean: Floats) -> NDArray[np.bool_]:
@@ -91,11 +95,14 @@ def judge(
         mean, row, column = (totals[name] / pixels for name in ("intensity", "rows", "columns"))
         date_means = by_date[..., 1] / by_date[..., 0] * np.array(levels, np.float32)[:, None]
     places = effective_pixels(pixels, segmenter.correlation)
-    effective = places * Persistence.from_sums(*(totals[name] for name in PERSISTENCE)).for_alpha
+    persistence = Persistence.from_sums(*(totals[name] for name in PERSISTENCE))
+    effective = places * persistence.for_alpha
     low, high = alpha_interval(texture, segmenter.looks, trusted_pixels(pixels, effective))
     plain = classify(alpha, breaks)
-    # More dates do not make up for few pixels: a chance lull in lasting texture is smooth on them all.
-    is_weak = (places < LEAST_PIXELS) | (high > breaks[0])
+    # Dates make up for few pixels, since ground that is even on every date is even. Speckle that repeats
+    # adds nothing, though, so half of the values must be independent of each other too.
+    is_small = (places * persistence.dates < LEAST_PIXELS) | (effective < LEAST_PIXELS / 2)
+    is_weak = is_small | (places < LEAST_PLACES) | (high > breaks[0])
     classes = np.where((plain == HOMOGENEOUS) & is_weak, np.uint8(INTERMEDIATE), plain)
     classes[_is_target(totals, mean) | (np.isnan(alpha) & (pixels < _LEAST_FLAT))] = ROUGH
     classes[0] = NODATA

@@ -35,8 +35,10 @@ from sarrough.segmentation.periods import Condensed, condense
 from sarrough.segmentation.verges import part_verges
 from sarrough.stats.correlation import Correlation
 
-# A region needs as many independent pixels as a default window has, to be called homogeneous.
+# To be called homogeneous, a region needs as many independent pixels as a default window has, over all its
+# dates. They must lie at so many independent places, since in fewer a lull in lasting texture is common.
 LEAST_PIXELS = 121
+LEAST_PLACES = 16
 
 _BLOCK = 4
 # For independent pixels. On simulated mosaics the accuracy changes little near these values.
@@ -111,7 +113,8 @@ class Segmenter:
 
     @property
     def _least_pixels(self) -> float:
-        return LEAST_PIXELS * self.correlation.inflation(power=2)
+        """The size under which a region cannot be homogeneous, even if all its dates are independent."""
+        return max(LEAST_PIXELS / self.dates, LEAST_PLACES) * self.correlation.inflation(power=2)
 
     @property
     def _strictness(self) -> float:
