@@ -16,9 +16,9 @@ def spread_over(indices: list[int], most: int) -> list[int]:
     return [indices[place] for place in places]
 
 
-def dated_speckle(scene: Scene, channel: str) -> DatedSpeckle | None:
-    """That of one channel. None if too little of the ground has it on two dates."""
-    alone = scene.only(channel)
+def dated_speckle(scene: Scene) -> DatedSpeckle | None:
+    """That of the scene's own channel. None if too little of the ground has two dates."""
+    alone = scene.only()
     if len(alone.dates) < 2:
         return None
     indices = spread_over(list(range(len(alone.dates))), _MOST_DATES)

@@ -60,7 +60,7 @@ def _detail(intensity: Floats) -> np.ndarray:
     return np.asarray(spectrum / (np.linalg.norm(spectrum) or 1), np.complex64)
 
 
-def _probe(scene: Scene) -> Box | None:
+def probe(scene: Scene) -> Box | None:
     """Where the newest date has the most contrast, of a few places."""
 
     def contrast(intensity: Floats) -> float:
@@ -77,7 +77,7 @@ def _probe(scene: Scene) -> Box | None:
 
 def shifts(scene: Scene) -> Iterator[tuple[int, int] | None]:
     """For each date, the rows and columns by which its pattern clearly lies off that of the others."""
-    box, indices = _probe(scene), range(len(scene.dates))
+    box, indices = probe(scene), range(len(scene.dates))
     if box is None or min(box.shape) < 32:
         yield from (None for _ in indices)
         return

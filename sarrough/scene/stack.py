@@ -18,6 +18,7 @@ from sarrough.runtime import progress
 from sarrough.runtime.remarks import Remarks, listing
 from sarrough.scene.acquisitions import label_of
 from sarrough.scene.band import Band, EmptyBandError, NoPowerError, open_band
+from sarrough.scene.copied_dates import find_copies
 from sarrough.scene.date_samples import dated_speckle
 from sarrough.scene.header import Header
 from sarrough.scene.inventory import Inventory
@@ -201,13 +202,37 @@ def _diagnosis(
     diagnosis = diagnose(sample, remarks)
     if smooth := diagnosis.smooth:
         diagnosis = replace(diagnosis, smooth=replace(smooth, corners=np.add(smooth.corners, (top, left))))
-    diagnosis = replace(diagnosis, missing_share=1 - widest, dated=dated_speckle(scene, scene.own))
+    diagnosis = replace(diagnosis, missing_share=1 - widest, dated=dated_speckle(scene))
     if diagnosis.is_filtered_together:
         remarks.warn(
             "The dates share nearly all of their speckle, as after a filter over the dates. The model does "
             "not hold for them, and dry ground cannot be told from water. Use them as they were before that."
         )
     return diagnosis
+
+
+def _copies(scene: Scene, labels: list[str], remarks: Remarks) -> dict[int, tuple[str, str]]:
+    """The dates that are whole copies of older ones, each with its label and the reason to leave it out."""
+    copies = list(find_copies(scene))
+    whole = {
+        copy.date: (labels[copy.date], f"a copy of {labels[copy.original]}")
+        for copy in copies
+        if copy.is_whole
+    }
+    if whole:
+        names = listing([f"{label} ({reason})" for label, reason in whole.values()], 6)
+        newest = max(set(range(len(labels))) - set(whole))
+        remarks.warn(
+            f"These dates repeat the pixels of an older one, and are left out: {names}. The newest that is "
+            f"used is {labels[newest]}."
+        )
+    partial = [f"{labels[copy.date]} (of {labels[copy.original]})" for copy in copies if not copy.is_whole]
+    if partial:
+        remarks.warn(
+            f"Part of the pixels are copies of an older date's on {listing(partial, 6)}. A flood there would "
+            "not show. Give the dates without their gaps filled."
+        )
+    return whole
 
 
 def open_stack(
@@ -232,16 +257,22 @@ def open_stack(
         remarks.warn(
             f"The newest date, {passes[-1].label}, has no valid pixel{where}, so an older one stands for it."
         )
-    own, other = ([tiles[k] for tiles in opened if tiles[0]] for k in range(2))
+    kept = [(each.label, tiles) for each, tiles in zip(passes, opened, strict=True) if tiles[0]]
+    labels = [label for label, _ in kept]
+    own, other = ([tiles[k] for _, tiles in kept] for k in range(2))
     name = channel_of(inventory.header)
     channels = {name: own, "co" if name == "cross" else "cross": other}
     bands = {
         key: tuple(_in_one_unit(channels[key], remarks)) for key in ("co", "cross") if any(channels[key])
     }
     scene = Scene(bands, name, settings.multilook, settings.pixel_size, frequency=inventory.frequency)
+    copies = _copies(scene, labels, remarks)
+    distinct = [index for index in range(len(labels)) if index not in copies]
+    scene = replace(scene, bands={key: tuple(dates[k] for k in distinct) for key, dates in bands.items()})
+    own = [own[index] for index in distinct]
     grounds = [
         _ground(tiles, band, settings.multilook)
-        for tiles, band in zip(own, filter(None, bands[name]), strict=True)
+        for tiles, band in zip(own, filter(None, scene.bands[name]), strict=True)
     ]
     remark_on_dates(scene, grounds, remarks)
-    return scene, _diagnosis(own, grounds, scene, settings, remarks), empty
+    return scene, _diagnosis(own, grounds, scene, settings, remarks), [*empty, *copies.values()]

@@ -68,10 +68,11 @@ class Looks:
         polygons = [
             {"name": f.name, "pixels": f.estimate.pixels, "looks": f.estimate.looks} for f in self.fits
         ]
+        evidence = {f"looks_from_{name}": name == self.other_evidence for name in _OTHER_EVIDENCE}
         return {
             "looks": self.value,
             "looks_source": self.source,
-            **({f"looks_from_{self.other_evidence}": True} if self.other_evidence else {}),
+            **(evidence if self.other_evidence else {}),
             **({"regions": polygons} if polygons else {}),
         }
 
@@ -187,7 +188,9 @@ def automatic_looks(
     others = {"ratio": by_ratio}
     if not is_pure or len(smooth.tiles) < _MANY_TILES:
         others["dates"] = by_dates
-    higher = {key: looks for key, looks in others.items() if _CLEARLY_MORE * max(value, 1) < looks <= MOST_LOOKS}
+    higher = {
+        key: looks for key, looks in others.items() if _CLEARLY_MORE * max(value, 1) < looks <= MOST_LOOKS
+    }
     if higher:
         evidence = max(higher, key=higher.__getitem__)
         remarks.note(
