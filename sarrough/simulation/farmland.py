@@ -1,7 +1,8 @@
 """Simulated farmland through the seasons, as Sentinel-1 sees it in pixels of 10 m.
 
-Lanes part the farms, and ditches and hedges their fields. There is a village, a wood, and a lake whose river
-is in flood on the last date. All is a function of the pixel's place, so any band of rows can be made alone.
+Roads part the farms. Their fields have 1 to 10 ha, with a ditch, a hedge or nothing between them.
+There is a village, a wood, and a lake whose river is in flood on the last date. All is a function of the
+pixel's place, so any band of rows can be made alone.
 """
 
 import datetime
@@ -30,22 +31,40 @@ class _Kind(NamedTuple):
     rain: float = 0  # how far it follows the soil's moisture
 
 
+# The levels of fields follow Sentinel-1 series of declared parcels in Flanders and France. About a third of
+# them have a median VH over -17 dB, and pasture is nearly as bright and as steady as a wood.
 _KINDS = {
     "meadow": _Kind(30, (40, 300), (0.2, 0.6), (-13.8, -11.8), (-20.8, -19.6), (0.4, 0.7), 0.7),
-    "cereal": _Kind(40, (7, 14), (0, 0.2), (-13, -10), (-21, -18.5), (-2.5, 2), 1),
-    "maize": _Kind(40, (4, 7), (0, 0.1), (-12.5, -10), (-21, -19), (2, 4), 1),
+    "pasture": _Kind(30, (30, 200), (0.1, 0.3), (-11.2, -10), (-17.6, -16.4), (0.2, 0.3), 0.7),
+    "cereal": _Kind(40, (20, 150), (0, 0.2), (-11.5, -9), (-19.8, -17.8), (-3, 1), 1),
+    "maize": _Kind(40, (15, 100), (0, 0.1), (-11, -8.8), (-19.4, -17.8), (1.5, 4), 1),
+    "beet": _Kind(40, (15, 100), (0, 0.1), (-10.5, -8.5), (-19, -17.4), (2, 4.5), 1),
+    "scrub": _Kind(20, (4, 7), (0.1, 0.3), (-11.5, -9.5), (-18.5, -16.5), (0.5, 1.5), 0.5),
     "wood": _Kind(10, (12, 30), (0, 0), (-8.2, -7.7), (-14.2, -13.6), (-0.4, -0.6), 0.2),
     "village": _Kind(50, (1.3, 1.8), (0.8, 0.8), (-8.5, -7.5), (-16, -15), (0, 0)),
     "water": _Kind(80, (1e5, 1e5), (0, 0), (-21, -21), (-32, -32), (0, 0)),
-    "lane": _Kind(50, (20, 20), (0.6, 0.6), (-18, -18), (-26, -26), (0, 0)),
+    "road": _Kind(50, (20, 20), (0.6, 0.6), (-18, -18), (-26, -26), (0, 0)),
     "hedge": _Kind(10, (3, 3), (0.1, 0.1), (-6.5, -6.5), (-13, -13), (0.5, 0.5)),
     "ditch": _Kind(90, (10, 10), (0.2, 0.2), (-8.8, -8.8), (-16.8, -16.8), (0, 0.5), 0.5),
 }
-_FIELD_SHARES = {"meadow": 0.4, "cereal": 0.32, "maize": 0.25, "wood": 0.03}
+_FIELD_SHARES = {
+    "meadow": 0.16,
+    "pasture": 0.14,
+    "cereal": 0.27,
+    "maize": 0.2,
+    "beet": 0.12,
+    "scrub": 0.08,
+    "wood": 0.03,
+}
 # Fields and farms take their traits from tables of this length. One patch of each kind follows the fields.
 _FIELDS = 1009
 _PATCH = {name: _FIELDS + number for number, name in enumerate(_KINDS)}
-_FARM, _FIELD = 190, (44, 72)
+# In pixels: the distance between farms, and the usual sides of a field, which has 3.6 ha.
+_FARM = 110
+_FIELD = (15, 24)
+# The shares of the borders between fields that have a hedge, and that have nothing. The rest have a ditch.
+_HEDGED = 0.15
+_UNMARKED = 0.45
 # Middles and radii, as shares of the columns and rows.
 _LAKE, _WOOD, _VILLAGE = (0.2 + 0.24j, 0.11), (0.78 + 0.22j, 0.17), (0.3 + 0.72j, 0.06)
 _FLOOD = (0.74 + 0.74j, 0.2)
@@ -59,7 +78,7 @@ class Plan(NamedTuple):
     """What lies at each pixel of some rows."""
 
     patch: NDArray[np.intp]
-    line: NDArray[np.intp]  # the patch of the nearest lane, hedge or ditch
+    line: NDArray[np.intp]  # the patch of the nearest road, hedge or ditch
     weight: Singles  # the share of the pixel that this line covers
     flood: NDArray[np.uint8]  # on the last date: 1 where plants stand in water, 2 where only trees do
     first_row: int
@@ -91,11 +110,11 @@ class Farmland:
         names = [*generator.choice(list(_FIELD_SHARES), _FIELDS, p=list(_FIELD_SHARES.values())), *_KINDS]
         cover, *ranges, growth, rain = map(np.array, zip(*(_KINDS[name] for name in names), strict=True))
         roughness, repeated, *levels = (generator.uniform(*own.T) for own in ranges)
-        peak, dates, decibels = generator.normal(185, 30, len(names)), [], []
+        peak, dates, decibels = generator.normal(205, 30, len(names)), [], []
         # The newest is drawn first, so that fewer passes are the last of more.
         for back in range(passes):
             dates.append(_LAST_DATE - datetime.timedelta(back * _DAYS_APART))
-            season = np.exp(-0.5 * ((dates[-1].timetuple().tm_yday - peak) / 40) ** 2)
+            season = np.exp(-0.5 * ((dates[-1].timetuple().tm_yday - peak) / 65) ** 2)
             soil = rain * (generator.normal(0, 0.6) + generator.normal(0, 0.35, len(names)))
             decibels.append(levels + growth.T * season + np.outer([1, 0.6], soil))
             decibels[-1][:, _PATCH["water"]] += generator.uniform(-3, 6) * np.array([1, 0.4])
@@ -151,7 +170,7 @@ class Farmland:
         row, column = np.ogrid[rows, : self.shape[1]]
         points = column + 1j * row
         bent = points + 7 * np.sin(row / 67 + column / 140) + 7j * np.sin(column / 81 - row / 170)
-        farm, middle, to_lane = self._farms(bent)
+        farm, middle, to_road = self._farms(bent)
         turn, size = np.exp(1j * (self.chance[3] * 1.1 - 0.3))[farm], (0.75 + 0.5 * self.chance[4])[farm]
         local = (bent - middle) * turn
         strip, down, to_side = self._cut(local.imag, _FIELD[0] * size, farm)
@@ -164,15 +183,16 @@ class Farmland:
         border = np.where(
             is_side, _pick(farm, strip + (to_side > 0)), _pick(farm, strip, piece + (to_end > 0))
         )
-        line = np.where(self.chance[5, border] < 0.25, _PATCH["hedge"], _PATCH["ditch"])
+        line = np.where(self.chance[5, border] < _HEDGED, _PATCH["hedge"], _PATCH["ditch"])
         weight = np.clip(1.3 - np.minimum(abs(to_side), abs(to_end)), 0, 1) * ~wooded
+        weight *= self.chance[5, border] < 1 - _UNMARKED
         built = (
             self._depth(points, *_VILLAGE)
-            < 0.6 + np.exp(-to_lane / 14) + 0.4 * self.chance[6, patch % _FIELDS]
+            < 0.6 + np.exp(-to_road / 14) + 0.4 * self.chance[6, patch % _FIELDS]
         )
         patch[built] = _PATCH["village"]
-        line[to_lane < 1.5] = _PATCH["lane"]
-        weight = np.where(to_lane < 1.5, np.minimum(1.5 - to_lane, 1), weight * ~built)
+        line[to_road < 1.5] = _PATCH["road"]
+        weight = np.where(to_road < 1.5, np.minimum(1.5 - to_road, 1), weight * ~built)
         river = self._river(points)
         patch[(river < 4) & ~built] = _PATCH["hedge"]
         water = (self._depth(points, *_LAKE) < 1) | (river < 2)

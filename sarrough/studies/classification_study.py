@@ -13,6 +13,7 @@ from sarrough.engine.grid import Grid
 from sarrough.engine.tasks import Runner
 from sarrough.estimators.estimator import Estimator
 from sarrough.looks.smoothest import Patch, find_smoothest
+from sarrough.looks.temporal import measure_dated_speckle
 from sarrough.runtime.array_types import Floats
 from sarrough.segmentation.assembly import regions_of
 from sarrough.segmentation.region_table import Regions
@@ -46,6 +47,9 @@ _CASES = (
 
 # The stacks: the dates that are used of each, and their looks and correlation.
 _DATES, _STACK_LOOKS, _STACK_CORRELATION = (1, 4, 12), 5, 0.7
+# The patches in a stack. At 10 m they have 19 ha, and 2.7 ha, as European parcels do.
+LARGE_FIELDS = 225
+SMALL_FIELDS = 1600
 
 
 class _Map(NamedTuple):
@@ -139,14 +143,28 @@ def classification_case(
     return [_row(case, rule, [result[rule] for result in results]) for rule in results[0]]
 
 
-def _one_stack(seed: int, dates: Sequence[int], number: int) -> list[dict[str, tuple[int, int]]]:
+def _speckle(dates: NDArray[Any]) -> tuple[float, Correlation]:
+    """The looks and the correlation, as they are measured in mixed country when none are given."""
+    if speckle := measure_dated_speckle([dates]):
+        return speckle.looks, speckle.correlation
+    smooth = find_smoothest([Patch(0, 0, dates[-1], None)])
+    assert smooth is not None
+    return smooth.looks, smooth.correlation
+
+
+def _one_stack(
+    seed: int, dates: Sequence[int], patches: int, number: int
+) -> list[dict[str, tuple[int, int]]]:
     """For each count of the newest dates and each figure, the pixels that pass and those that are asked."""
-    alpha, brightness, repeated = changing_mosaic(np.random.default_rng([seed, number]), max(dates))
+    alpha, brightness, repeated = changing_mosaic(
+        np.random.default_rng([seed, number]), max(dates), patches=patches
+    )
     stack = simulate_dates(alpha, max(dates), _STACK_LOOKS, _STACK_CORRELATION, (seed, number), repeated)
     stack *= brightness
     truth, correlation, repeats, counts = classify(alpha, _BREAKS), _correlation(stack[-1]), repeated > 0, []
     for count in dates:
-        numbers, table = _regions(stack[-count:], _STACK_LOOKS, correlation, seed)
+        looks, used = _speckle(stack[-count:]) if patches == SMALL_FIELDS else (_STACK_LOOKS, correlation)
+        numbers, table = _regions(stack[-count:], looks, used, seed)
         classes, holds = table.classes[numbers], (table.alpha_low[numbers] <= alpha)
         is_right, holds = classes == truth, holds & (alpha <= table.alpha_high[numbers])
         figures = {
@@ -161,12 +179,15 @@ def _one_stack(seed: int, dates: Sequence[int], number: int) -> list[dict[str, t
     return counts
 
 
-def stack_rows(mosaics: int, seed: int, runner: Runner, dates: Sequence[int] = _DATES) -> list[Row]:
+def stack_rows(
+    mosaics: int, seed: int, runner: Runner, dates: Sequence[int] = _DATES, patches: int = LARGE_FIELDS
+) -> list[Row]:
     """Regions of changing mosaics, on ground whose speckle is repeated in part, or fresh on each date.
 
     The recall is of homogeneous ground, and the coverage is the share of pixels whose interval holds alpha.
+    Large fields are fitted at their true looks, and small ones at those that are measured.
     """
-    results, rows = runner.map("Stacks", partial(_one_stack, seed, dates), range(mosaics)), []
+    results, rows = runner.map("Stacks", partial(_one_stack, seed, dates, patches), range(mosaics)), []
     for count, own in zip(dates, zip(*results, strict=True), strict=True):
         totals = {name: np.sum([counts[name] for counts in own], axis=0) for name in own[0]}
         rows.append({"dates": count} | {name: part / max(whole, 1) for name, (part, whole) in totals.items()})
@@ -186,10 +207,12 @@ def run(replications: int, seed: int, runner: Runner) -> dict[str, Table]:
         for truth in CLASS_NAMES[1:]
     ]
     stacks = stack_rows(replications, seed, runner)
+    small = stack_rows(replications, seed, runner, patches=SMALL_FIELDS)
     return {
         "classification": Table(
             "The share of pixels classed rightly", [{k: row[k] for k in kept} for row in rows], shown
         ),
         "classification_confusion": Table("Confusion matrices, in pixels", matrices, tuple(matrices[0])),
         "classification_stacks": Table("Regions of several dates", stacks, tuple(stacks[0])),
+        "classification_small_fields": Table("The same in fields of 2.7 ha", small, tuple(small[0])),
     }

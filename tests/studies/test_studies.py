@@ -4,11 +4,13 @@ from functools import partial
 
 import numpy as np
 import pytest
+from makers import read, write
 
 import sarrough
+from sarrough.classification.classes import HOMOGENEOUS, classify
 from sarrough.engine.tasks import Runner
-from sarrough.simulation.landscape import mosaic
-from sarrough.simulation.speckle import simulate_intensity
+from sarrough.simulation.landscape import changing_mosaic, mosaic
+from sarrough.simulation.speckle import simulate_dates, simulate_intensity
 from sarrough.studies import classification_study
 from sarrough.studies.classification_study import Case, classification_case, stack_rows
 from sarrough.studies.looks_study import gamma_cell
@@ -90,6 +92,19 @@ def test_twelve_dates_class_a_mosaic_that_one_date_cannot():
     assert min(twelve["coverage_repeated"], twelve["coverage_fresh"]) >= 0.9
 
 
+@pytest.mark.long
+def test_twelve_dates_class_fields_of_a_few_hectares_with_automatic_looks(tmp_path):
+    alpha, brightness, repeated = changing_mosaic(np.random.default_rng(0), 12, patches=1600)
+    for month, image in enumerate(simulate_dates(alpha, 12, 5, 0.7, (0,), repeated) * brightness, 1):
+        write(tmp_path / "in" / f"2024{month:02}01.tif", image)
+    options = {"stack": True, "regions": True, "values": "intensity", "figures": False}
+    result = sarrough.map_scene(tmp_path / "in", tmp_path / "out", **options)
+    classes, truth = read(tmp_path / "out/classes.tif"), classify(alpha, (-3, -10))
+    is_right = classes == truth
+    assert result.looks == pytest.approx(5.3, rel=0.15) and is_right.mean() >= 0.85
+    assert is_right[classes == HOMOGENEOUS].mean() >= 0.9 and is_right[truth == HOMOGENEOUS].mean() >= 0.8
+
+
 @pytest.mark.parametrize(
     ("name", "replications", "rows"), [("roughness", 20, 192), ("looks", 20, 96), ("classification", 2, 90)]
 )
@@ -97,7 +112,7 @@ def test_twelve_dates_class_a_mosaic_that_one_date_cannot():
 def test_each_study_writes_a_table_and_a_plot(tmp_path, cli, monkeypatch, name, replications, rows):
     monkeypatch.setattr(classification_study, "mosaic", partial(classification_study.mosaic, side=110))
     small = partial(classification_study.changing_mosaic, side=60, patches=4)
-    monkeypatch.setattr(classification_study, "changing_mosaic", small)
+    monkeypatch.setattr(classification_study, "changing_mosaic", lambda *given, patches: small(*given))
     outcome = cli("study", name, "--replications", replications, "-o", tmp_path)
     assert outcome.status == 0 and outcome.out.count("\n") > rows
     assert len(list(csv.DictReader((tmp_path / f"{name}.csv").read_text().splitlines()))) == rows

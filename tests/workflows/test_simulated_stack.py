@@ -63,7 +63,7 @@ def test_dates_give_a_truer_map_with_honest_errors(farmland, tmp_path):
         texture, _, error = bands(tmp_path / name / "fit.tif")
         errors[name] = np.median(error[pure])
         assert np.mean((abs(texture - truth) < 1.96 * error)[pure]) > 0.85
-    assert pure.sum() > 50 and errors["one"] / 5**0.5 < errors["all"] < 0.8 * errors["one"]
+    assert pure.sum() > 40 and errors["one"] / 5**0.5 < errors["all"] < 0.8 * errors["one"]
 
 
 def test_one_date_as_a_stack_is_mapped_as_it_is_alone(farmland, tmp_path):
