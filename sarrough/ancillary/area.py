@@ -24,6 +24,8 @@ from sarrough.settings.sources import Drawn, Source
 _MOST_BYTES = 100 << 20
 # A cell that the area only touches, to within rounding, is not in it.
 _TOUCH = 1e-4
+# Nor does a cell reach beyond it by this much of a pixel, which coordinates in degrees are rounded to.
+_ROUNDING = 0.02
 
 
 def _box_feature(extent: Extent, is_located: bool) -> Feature:
@@ -127,3 +129,15 @@ def cells_outside(scene: Scene, grid: Grid, cells: Box) -> Mask | None:
         return np.ones(cells.shape, bool)
     burnt = features.rasterize([near], cells.shape, transform=transform, all_touched=True, dtype="uint8")
     return np.asarray(burnt == 0)
+
+
+def cells_partly_outside(scene: Scene, grid: Grid) -> Mask | None:
+    """Which cells have any part beyond the scene's area. None if there is no area."""
+    if scene.area is None:
+        return None
+    beyond = shapely.box(0, 0, *grid.image[::-1]) - scene.area.buffer(_ROUNDING, join_style="mitre")
+    if beyond.is_empty:
+        return np.zeros(grid.shape, bool)
+    transform = Affine(grid.step, 0, grid.offset, 0, grid.step, grid.offset)
+    burnt = features.rasterize([beyond], grid.shape, transform=transform, all_touched=True, dtype="uint8")
+    return np.asarray(burnt > 0)

@@ -12,8 +12,11 @@ from sarrough.engine.grid import tiles
 from sarrough.runtime.array_types import Mask
 
 # Ground may depart as far as it has before. Moisture always may by the first of these. Nothing but growth
-# may leave the median by more than the second, since a field that was flooded before is no drier for that.
+# or a harvest may leave the median by more than the second, since a field that was flooded before is no
+# drier for that.
 LEAST_CHANGE_DB, _MOST_TOLERATED_DB = 1.5, 2.5
+# A departure must also be this many times what speckle gives, or a few dates would make it by chance.
+_SIGMAS = 3.0
 # The ground around is a square of three blocks a side, each of this many windows: 5 km at 10 m pixels.
 _BLOCK_WINDOWS = 16
 # A flood may fill most of that. So a change is shared only if all but a fifth of the land bears it out.
@@ -45,6 +48,8 @@ class Departures(NamedTuple):
             # Leaves and rain brighten the cross-polarised channel too. Water among stems does not.
             cross = now[0, 0] - now[0, 1]
             most[0][:, cross > np.maximum(now[0, 0] / 2, 0)] = np.inf
+            # A harvest darkens a field as it has before. Open water would show by its level in two channels.
+            most[0][:, now[0, 0] < 0] = np.inf
         tolerated = np.clip(before + LEAST_ERROR_DB, LEAST_CHANGE_DB, most)
         return cls(now.astype(np.float16), tolerated.astype(np.float16))
 
@@ -63,14 +68,17 @@ def _depart(series: NDArray[Any], newest: NDArray[np.intp]) -> NDArray[Any]:
     return np.array([[now - usual, now - last], largest])
 
 
-def shared_change(now: NDArray[Any], land: Mask, reach: int) -> NDArray[np.float16]:
-    """For each cell, the median departure of the land around it: what rain, frost and the season did."""
-    shared, side = np.zeros(now.shape, np.float16), _BLOCK_WINDOWS * reach
-    for block in tiles(land.shape, (side, side)):
-        near = block.grown(side, land.shape)
-        kept = land[near][::reach, ::reach]
+def shared_change(now: NDArray[Any], land: Mask) -> NDArray[np.float16]:
+    """The median departure of the land around: what rain, frost and the season did.
+
+    The places are a window apart, on the last two axes.
+    """
+    shared = np.zeros(now.shape, np.float16)
+    for block in tiles(land.shape, (_BLOCK_WINDOWS, _BLOCK_WINDOWS)):
+        near = block.grown(_BLOCK_WINDOWS, land.shape)
+        kept = land[near]
         if kept.any():
-            values = np.sort(now[..., *near][..., ::reach, ::reach][..., kept].astype(np.float32))
+            values = np.sort(now[..., *near][..., kept].astype(np.float32))
             last = (np.count_nonzero(~np.isnan(values), axis=-1, keepdims=True) - 1).clip(0)
             ranks = (last * np.array([_UNSHARED, 0.5, 1 - _UNSHARED])).round().astype(int)
             low, middle, high = np.moveaxis(np.nan_to_num(np.take_along_axis(values, ranks, axis=-1)), -1, 0)
@@ -84,11 +92,13 @@ def changed(
 ) -> Mask:
     """Of means with a relative `variance`. On a grid, the eight cells that are `reach` away have a say."""
     now = departures.now.astype(np.float32)
+    # A departure has the speckle of two means, and that of a ratio has four.
+    means = np.reshape([2, 4][: now.shape[1]], (1, -1, *[1] * (now.ndim - 2)))
+    speckle = 10 / np.log(10) * np.sqrt(np.multiply(variance, means))
+    tolerated = np.maximum(departures.tolerated, _SIGMAS * speckle)
     # Ground that kept still while all else changed, as pavement does in rain, has not changed.
-    excess = np.minimum(abs(now - shared) - departures.tolerated, abs(now) - LEAST_CHANGE_DB)
-    # A departure from the last date has the speckle of two means, and so has a ratio.
-    means = np.outer([1, 2], [1, 2][: now.shape[1]]).reshape(*now.shape[:2], *[1] * (now.ndim - 2))
-    error = np.sqrt((10 / np.log(10)) ** 2 * np.multiply(variance, means) + LEAST_ERROR_DB**2)
+    excess = np.minimum(abs(now - shared) - tolerated, abs(now) - LEAST_CHANGE_DB)
+    error = np.hypot(speckle, LEAST_ERROR_DB)
     found = log_odds(np.fmax.reduce(excess / error, axis=(0, 1)).astype(np.float32), reach) > 0
     # The rim of a change fills too little of its windows to show.
     return around(found, reach, np.logical_or) if reach else found

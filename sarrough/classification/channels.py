@@ -14,6 +14,7 @@ from sarrough.classification.cover import COVER_NAMES, Cover, decide
 from sarrough.classification.cover_evidence import Evidence, Power
 from sarrough.classification.cover_limits import Limit, Radar, land_level
 from sarrough.classification.history import History
+from sarrough.classification.seasons import LEAST_SEASON_DATES, TREE_MODEL, TreeModel, spans_seasons
 from sarrough.classification.window_means import centres
 from sarrough.engine.grid import Box, reduce_windows
 from sarrough.io.products.gains import Calibration
@@ -40,6 +41,7 @@ class Channels:
     held: dict[str, tuple[bool, ...]]  # whether each date has each channel
     limits: tuple[Limit, ...] = ()
     dark_db: float = -math.inf  # as `Radar.dark_db`
+    trees: TreeModel | None = None  # where the dates show the seasons
 
     @property
     def others(self) -> dict[str, Scene]:
@@ -77,9 +79,9 @@ class Channels:
         held = {name: own if dates is None else np.take(own, dates) for name, own in self.held.items()}
         return History.of(self.powers(series, points), seen, held)
 
-    def weigh(self, history: History, effective_pixels: ArrayLike, dates: ArrayLike = 1) -> Evidence:
-        """Each mean is worth some independent pixels, on each of some independent `dates`."""
-        return history.weigh(self.limits, 1 / np.multiply(effective_pixels, self.looks), dates)
+    def weigh(self, history: History, effective_pixels: ArrayLike) -> Evidence:
+        """Each mean is worth some independent pixels on each date."""
+        return history.weigh(self.limits, 1 / np.multiply(effective_pixels, self.looks), self.trees)
 
     def describe(self) -> dict[str, Any]:
         return {
@@ -90,6 +92,7 @@ class Channels:
             },
             "calibration": next((c.evidence for c in self.calibrations.values()), None),
             "limits": [limit._asdict() for limit in self.limits],
+            "tree_model": self.trees._asdict() if self.trees else None,
         }
 
 
@@ -100,6 +103,7 @@ class RegionCover(NamedTuple):
     power: NDArray[Any] | None  # the calibrated mean of the scene's own band
     evidence: Evidence
     departures: Departures | None  # of a stack's newest date
+    variance: Floats  # the relative one of its mean on that date
 
     @property
     def names(self) -> NDArray[np.str_]:
@@ -112,8 +116,9 @@ def region_cover(
     """From each region's history, its own mean, its middle and its independent pixels on one date."""
     name, evidence = channels.own or "co", channels.weigh(history, effective_pixels)
     power = channels.powers({name: mean}, points)[name].signal if channels.radar.is_calibrated else None
+    variance = 1 / (effective_pixels * channels.looks)
     departures = Departures.of(history) if len(channels.held[name]) > 1 else None
-    return RegionCover(decide(evidence, channels.allow), power, evidence, departures)
+    return RegionCover(decide(evidence, channels.allow), power, evidence, departures, variance)
 
 
 def sampled_db(channels: Channels, index: int = -1) -> Floats:
@@ -146,6 +151,14 @@ def _calibrations(scenes: dict[str, Scene]) -> dict[str, Calibration]:
     return {name: own for name, own in found.items() if own and all(found.values())}
 
 
+def _tree_model(channels: Channels, scene: Scene) -> TreeModel | None:
+    """It was fitted on Sentinel-1, so it serves only calibrated pairs at C band that show the seasons."""
+    if not channels.radar.has_tree_model:
+        return None
+    dates = [date for date, *held in zip(scene.dates, *channels.held.values(), strict=True) if all(held)]
+    return TREE_MODEL if len(dates) >= LEAST_SEASON_DATES and spans_seasons(dates) else None
+
+
 def calibrate(scene: Scene, looks: float, settings: Settings, remarks: Remarks) -> Channels:
     """A scene's channels, with the limits of cover that their calibration allows."""
     scenes: dict[str, Scene] = {name: scene.only(name) for name in ("co", "cross") if name in scene.channels}
@@ -169,4 +182,6 @@ def calibrate(scene: Scene, looks: float, settings: Settings, remarks: Remarks) 
     land_db = None if is_absolute else land_level(sampled_db(channels, 0))
     # Where an older date stands in for the cross-polarised channel, it must not excuse a newer flood.
     limits += radar.alone.limits(land_db) if is_gapped else ()
-    return replace(channels, limits=limits, dark_db=radar.dark_db(land_db))
+    return replace(
+        channels, limits=limits, dark_db=radar.dark_db(land_db), trees=_tree_model(channels, scene)
+    )

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import ndimage
 
 from sarrough.classification.cover_evidence import Evidence
 from sarrough.classification.cover_limits import HAZARDS
@@ -60,9 +61,14 @@ def _as_bright_as(marked: NDArray[np.bool_], level: Singles, reach: int, windows
 
 
 def inshore(evidence: Evidence, reach: int) -> NDArray[np.bool_]:
-    """The cells that may be water along a shore, which surf and a town's sidelobes lift over its limits."""
-    is_water = evidence.margins[0] <= 0
-    body = is_water & (around(is_water.astype(np.uint8), reach) > 4)
+    """The cells that may be water along a shore, which surf and a town's sidelobes lift over its limits.
+
+    A field that is bare or flooded on the newest date alone has no shore of that kind.
+    """
+    is_water = (evidence.margins[0] <= 0) & ~(evidence.usual_water > 0)
+    if not is_water.any():
+        return is_water
+    body = is_water & (ndimage.uniform_filter(is_water, 3 * reach, np.float32, "mirror") > 0.5)
     return _as_bright_as(body, evidence.level, reach, _INSHORE_WINDOWS)
 
 
@@ -82,7 +88,6 @@ def decide(evidence: Evidence, allow: Collection[str] = (), reach: int | None = 
         for margin, errors in zip(margins, evidence.errors, strict=True)
     ]
     if reach:
-        clear[0] &= ~inshore(evidence, reach)
         clear[1] &= ~_verge(evidence, reach)
     is_open = clear[0] & clear[1] & np.isfinite(margins[1])
     kind = np.select([margins[0] <= 0, margins[1] <= 0, is_open], [_WATER, _FOREST, _OPEN], _UNKNOWN)

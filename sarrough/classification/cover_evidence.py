@@ -38,6 +38,7 @@ class Evidence(NamedTuple):
     margins: Singles  # dB clear of its nearest limit
     errors: Singles  # the same, in standard errors
     level: Singles  # in dB, of the first channel, and with no axis of hazards
+    usual_water: Singles  # the margin from water on a stack's median date, with no axis of hazards
 
 
 def weigh(limits: Collection[Limit], powers: dict[str, Power], relative_variance: ArrayLike) -> Evidence:
@@ -61,7 +62,7 @@ def weigh(limits: Collection[Limit], powers: dict[str, Power], relative_variance
             # Noise lifts the ratio of water to that of a canopy.
             clear = np.where(levels["cross"][0] <= darkest, np.inf, clear)
         margins[k], errors[k] = np.minimum(margins[k], clear[0]), np.minimum(errors[k], clear[1])
-    return Evidence(margins, errors, first)
+    return Evidence(margins, errors, first, margins[0].copy())
 
 
 def grade(margin: ArrayLike, radar: Radar) -> NDArray[np.uint8]:

@@ -61,6 +61,12 @@ class Radar:
         return self.frequency is not None and "cross" in self.channels and has_enough
 
     @property
+    def has_tree_model(self) -> bool:
+        """Whether its seasons can tell trees, given dates enough. The model is for VV with VH."""
+        is_pair = self.channels == ("co", "cross") and self.polarisation != "HH"
+        return is_pair and self.is_calibrated and self.frequency == "C"
+
+    @property
     def needs_land(self) -> bool:
         """Whether a limit is set from the scene's own land, in the last of its channels."""
         return not (self.is_calibrated and self.tells_forest)

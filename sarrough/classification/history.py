@@ -9,11 +9,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sarrough.classification.cover_evidence import Evidence, Power, weigh
+from sarrough.classification.cover_evidence import LEAST_ERROR_DB, Evidence, Power, weigh
 from sarrough.classification.cover_limits import Limit
+from sarrough.classification.seasons import TreeModel, measure_seasons
 from sarrough.runtime.array_types import Mask
 
 Indices = NDArray[np.intp]
+
+_DB_SQUARED = (10 / np.log(10)) ** 2
+# Ground that is usually so far clear of water is far more often bare than flooded. So if it is clear on the
+# newest date too, however narrowly, that counts for this many more standard errors: odds of about 5 to 1.
+_SURELY_LAND_DB = 1.5
+_WORTH_OF_HISTORY = 1.0
 
 
 def newest_dates(seen: Mask) -> Indices:
@@ -29,13 +36,6 @@ def on_dates(series: NDArray[Any], dates: Indices) -> NDArray[Any]:
 def usual_dates(series: NDArray[Any]) -> Indices:
     """The date of each place's median. Of two in the middle it is the brighter, so that trees win a tie."""
     return on_dates(series.argsort(axis=0), np.count_nonzero(~np.isnan(series), axis=0) // 2)
-
-
-def newest_pixels(intensity: NDArray[Any], seen: Mask | None = None) -> NDArray[Any]:
-    """Each pixel of (dates, rows, columns) on the last date that has it, or on which it is `seen`."""
-    if len(intensity) == 1 or (intensity[-1].min() > 0 if seen is None else seen[-1].all()):
-        return intensity[-1]
-    return on_dates(intensity, newest_dates(intensity > 0 if seen is None else seen))
 
 
 class History(NamedTuple):
@@ -68,13 +68,32 @@ class History(NamedTuple):
     def usual(self) -> dict[str, Power]:
         return self._on({name: usual_dates(power.signal) for name, power in self.powers.items()})
 
-    def weigh(self, limits: Collection[Limit], variance: ArrayLike, dates: ArrayLike = 1) -> Evidence:
-        """Water is told by the newest date, as floods come and go, and trees by the median, as they stay.
+    def weigh(
+        self, limits: Collection[Limit], variance: ArrayLike, trees: TreeModel | None = None
+    ) -> Evidence:
+        """Water is told by the newest date, as floods come and go, and trees by all of them, as they stay.
 
-        `variance` is the relative one of a mean on one date, and `dates` how many are independent.
+        Args:
+            variance: The relative one of a mean on one date.
+            trees: A model for the places that have dates enough. Others are judged by their median date.
         """
         evidence = weigh(limits, self.present, variance)
-        if len(next(iter(self.powers.values())).signal) > 1:
-            usual = weigh(limits, self.usual, variance / np.maximum(np.multiply(dates, 2 / np.pi), 1))
-            evidence.margins[1], evidence.errors[1] = usual.margins[1], usual.errors[1]
+        dates = len(next(iter(self.powers.values())).signal)
+        if dates == 1:
+            return evidence
+        # A median has pi/2 times the variance of a mean. Still ground, which repeats its speckle, has fewer
+        # independent dates, but trees are never still.
+        of_median = np.divide(variance, max(dates * 2 / np.pi, 1))
+        usual = weigh(limits, self.usual, of_median)
+        evidence.usual_water[...] = usual.margins[0]
+        was_land = (usual.margins[0] > _SURELY_LAND_DB) & (evidence.margins[0] > 0)
+        evidence.errors[0][was_land] += _WORTH_OF_HISTORY
+        evidence.margins[1] = usual.margins[1]
+        evidence.errors[1] = usual.errors[1]
+        if trees is not None:
+            margin = trees.margin(measure_seasons(self.powers["co"].db, self.powers["cross"].db))
+            # An error of calibration moves both channels, so it leaves their ratio and half of the margin.
+            error = np.sqrt(_DB_SQUARED * 2 * of_median + (trees.weight * LEAST_ERROR_DB) ** 2)
+            np.copyto(evidence.margins[1], margin, where=~np.isnan(margin))
+            np.copyto(evidence.errors[1], margin / error, where=~np.isnan(margin))
         return evidence

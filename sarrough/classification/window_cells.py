@@ -31,6 +31,16 @@ class Cells(NamedTuple):
     missing: Piece  # the pixels that no date has, by row
     dates: NDArray[Any] | None = None  # the intensities of a stack's chunk, as (dates, rows, columns)
     mean: NDArray[Any] | None = None  # over those dates, of the pixels that the cells own
+    pixels: NDArray[Any] | None = None  # one date's, as `windows` has them
+
+    @property
+    def intensities(self) -> NDArray[Any]:
+        """The chunk's pixels, as (dates, rows, columns)."""
+        if self.dates is not None:
+            return self.dates
+        assert self.pixels is not None
+        is_amplitude = self.pixels.dtype.kind == "u"
+        return np.square(self.pixels[None], dtype=np.float32) if is_amplitude else self.pixels[None]
 
     def pools(self, looks: float, correlation: Correlation) -> Iterator[Pool]:
         """The windows with all their dates, in batches."""
@@ -76,4 +86,4 @@ def read_cells(chunk: Chunk) -> Cells:
 
         outside = cells_outside(scene, grid, chunk.cells)
     windows = image_windows(values, grid.window, grid.step, amplitudes=is_stored)
-    return Cells(chunk.cells.shape, windows, saturated, outside, preview, missing, dates, mean)
+    return Cells(chunk.cells.shape, windows, saturated, outside, preview, missing, dates, mean, values)

@@ -1,19 +1,16 @@
-"""The pixels of each window, their mean intensity, and its place."""
+"""The mean intensity of each window, and its place."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from sarrough.engine.grid import Box, reduce_windows
-from sarrough.runtime.array_types import Floats, Mask, Singles
+from sarrough.runtime.array_types import Floats, Mask
 
 # Noise removal leaves zeros where the signal is weakest, so a mean of the rest would be too bright.
 LEAST_VALID = 0.9
-# A batch of windows stays in the processor's cache.
-_BATCH_PIXELS = 1 << 18
 
 
 def window_means(intensity: NDArray[Any], window: int, step: int) -> Floats:
@@ -36,16 +33,6 @@ def sample_means(pixels: NDArray[Any]) -> Floats:
     return np.asarray(
         pixels.sum(axis=-1, dtype=float) / np.where(valid >= LEAST_VALID * pixels.shape[-1], valid, np.nan)
     )
-
-
-def window_samples(intensity: NDArray[Any], window: int, step: int) -> Iterator[Singles]:
-    """The whole windows of (dates, rows, columns) in row order, as batches of (windows, dates, pixels)."""
-    views = sliding_window_view(intensity, (window, window), (1, 2))[:, ::step, ::step]
-    most = max(_BATCH_PIXELS // (len(intensity) * window**2), 1)
-    for row in np.moveaxis(views, 0, 2):
-        for first in range(0, len(row), most):
-            batch = np.array(row[first : first + most], np.float32, order="C")
-            yield batch.reshape(-1, len(intensity), window**2)
 
 
 def seen_windows(dates: NDArray[Any], window: int, step: int) -> Mask:

@@ -107,6 +107,13 @@ class Grid:
         spans = zip(cells, self.owned(cells), strict=True)
         return Box(*(slice(o.start, max(o.stop, (c.stop - 1) * self.step + self.window)) for c, o in spans))
 
+    def under(self, cells: Box) -> tuple[Box, int]:
+        """The pixels that some cells lie on, and how many span each cell. Cells may share a row of them."""
+        first = math.floor(self.offset)
+        side = self.step + (self.window - self.step) % 2
+        spans = (slice(first + s.start * self.step, first + (s.stop - 1) * self.step + side) for s in cells)
+        return Box(*spans), side
+
     def chunks(self, block: tuple[int, int], cost: int = 1, dates: int = 1) -> list[Box]:
         """Boxes of cells that read well from a file that is stored in blocks of a shape.
 
@@ -128,7 +135,8 @@ def reduce_windows(array: NDArray[Any], window: int, step: int, combine: np.ufun
     """Each whole window of an image, reduced by an operation such as `np.add` or `np.maximum`."""
     for _ in range(2):
         span = (array.shape[0] - window) // step * step + 1
-        result = array[:span:step].copy()
+        # Sliding windows keep the order in memory, since transposing would take longer than the rest.
+        result = array[:span:step].copy("K" if step == 1 else "C")
         for k in range(1, window):
             combine(result, array[k : k + span : step], out=result)
         array = result.T

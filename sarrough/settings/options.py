@@ -142,7 +142,7 @@ class Settings:
         None, "CRS|utm", forms.crs, "Write north-up rasters in this CRS, after the fit."
     )
     figures: bool = _option(True, "", switch, "Whether to write the PNG files and the report.")
-    seed: int = _option(0, "N", whole(0, 2**53), "Seed of everything random.")
+    seed: int = _option(0, "N", whole(0, 2**53), "Seed of the resamples and the simulations.")
     resamples: int | None = _option(
         None, "N", whole(1, 1_000_000), "Resamples that the bootstrap keeps; 10 for each pixel by default."
     )

@@ -12,10 +12,11 @@ from sarrough.settings.options import Settings
 from sarrough.sites.approach import Approaches
 from sarrough.sites.footprints import Strip
 from sarrough.sites.obstacles import blame_approach
-from sarrough.sites.reasons import REASONS, Maps, cover_maps
+from sarrough.sites.reasons import REASONS
 from sarrough.sites.search import Field
 from sarrough.sites.site_history import DRY
-from sarrough.sites.stack_findings import spans_seasons
+from sarrough.sites.site_maps import Maps
+from sarrough.sites.stack_findings import outlasts_frost
 from sarrough.sites.survey import Survey
 
 _COVER_WORDS = {
@@ -30,12 +31,12 @@ def _listed(words: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
-def _untested(settings: Settings, channels: Channels) -> list[str]:
+def _untested(survey: Survey) -> list[str]:
     """The covers that a site may lie on, though they are not allowed."""
-    if cover_maps(settings):
+    if survey.cover_maps:
         return []
-    missed = channels.radar.untested if channels.limits else HAZARDS
-    return [cover for cover in missed if not any(name in cover for name in settings.allow)]
+    missed = survey.channels.radar.untested if survey.channels.limits else HAZARDS
+    return [cover for cover in missed if not any(name in cover for name in survey.settings.allow)]
 
 
 def _lack(channels: Channels) -> tuple[str, str]:
@@ -49,9 +50,9 @@ def _lack(channels: Channels) -> tuple[str, str]:
 
 def remark_on_cover(survey: Survey) -> None:
     settings, channels, remarks = survey.settings, survey.channels, survey.remarks
-    untested = " or for ".join(_untested(settings, channels))
+    untested = " or for ".join(_untested(survey))
     if "radar" not in settings.cover:
-        if not (settings.exclude or cover_maps(settings)):
+        if not (settings.exclude or survey.cover_maps):
             remarks.warn("No --exclude was given, so sites may lie on water, forest or radar shadow.")
         return
     (lack, remedy), radar = _lack(channels), channels.radar
@@ -74,7 +75,7 @@ def doubt_noise(survey: Survey, sites: list[dict[str, Any]]) -> None:
     levels = [site["calibrated_cross_db"] for site in sites if DRY not in site.get("cautions", ())]
     dark = sum(level is not None and level < NOISY_WATER_DB for level in levels)
     is_judged = channels.limits and channels.radar.frequency == "C" and "water" not in settings.allow
-    if not (dark and is_judged) or cover_maps(settings) or channels.knows_noise:
+    if not (dark and is_judged) or survey.cover_maps or channels.knows_noise:
         return
     if (sampled := sampled_db(channels)).size and np.quantile(sampled, 0.01) > WINDY_WATER_DB:
         survey.remarks.warn(
@@ -92,7 +93,7 @@ def describe_cover(survey: Survey, maps: Maps) -> dict[str, Any]:
     return {
         "cover": {
             "sources": sources,
-            "untested": _untested(settings, survey.channels),
+            "untested": _untested(survey),
             "allowed": list(settings.allow),
             "radar": survey.channels.describe() if by_radar else None,
         },
@@ -101,19 +102,19 @@ def describe_cover(survey: Survey, maps: Maps) -> dict[str, Any]:
 
 
 def caution(survey: Survey) -> str:
-    settings, untested = survey.settings, _untested(survey.settings, survey.channels)
+    settings, untested = survey.settings, _untested(survey)
     parts = ["These are candidates to be inspected, not clearances."]
     if settings.cover == ("none",):
         parts.append("Calm water, radar shadow and closed forest all look homogeneous,")
     else:
         if settings.allow:
             parts.append(f"They may lie on {' or '.join(settings.allow)}, as was allowed.")
-        if cover_maps(settings):
+        if survey.cover_maps:
             parts.append("A land-cover map knows nothing of floods and changes since it was made,")
         elif untested:
             parts.append(f"The radar did not test for {' or for '.join(untested)},")
         elif survey.is_stack:
-            woods = "thin woods" if spans_seasons(survey) else "thin or frozen woods"
+            woods = "thin woods" if outlasts_frost(survey) else "thin or frozen woods"
             parts.append(
                 f"Flooded vegetation that has stood for most of the dates, tall crops and {woods} can pass,"
             )

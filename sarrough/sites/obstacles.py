@@ -10,22 +10,24 @@ from sarrough.runtime.array_types import Singles
 from sarrough.runtime.errors import OptionError
 from sarrough.sites.approach import USUAL_LIMIT, Approaches
 from sarrough.sites.footprints import Footprint
-from sarrough.sites.reasons import REASONS, Maps, Screening, cover_maps
+from sarrough.sites.reasons import Results
+from sarrough.sites.screening import Screening
 from sarrough.sites.search import MOST_REFUSALS, Field
+from sarrough.sites.site_maps import Maps
 from sarrough.sites.survey import Survey
 
 _UNKNOWN_GROUND = "Give --dem and --cover that reach beyond the sites, or a larger scene or --area."
 
 
 def _knows_cover(survey: Survey) -> bool:
-    return survey.channels.sees_trees or bool(cover_maps(survey.settings))
+    return survey.channels.sees_trees or bool(survey.cover_maps)
 
 
-def _radar_relief(wooded: Singles, screening: Screening) -> Relief:
+def _radar_relief(wooded: Singles, results: Results) -> Relief:
     """A town is as bright as a wood in the cross-polarised channel. A lone building is a point target."""
 
     def heights(cells: Box) -> Singles:
-        is_target = screening.reasons[cells] == REASONS.index("point_target")
+        is_target = results.failed("point_target", cells=cells)
         return np.maximum(wooded[cells] * TREE_M, is_target * np.float32(BUILDING_M))
 
     return Relief((wooded.shape[0], wooded.shape[1]), lambda points: points[:, ::-1], heights)
@@ -33,8 +35,12 @@ def _radar_relief(wooded: Singles, screening: Screening) -> Relief:
 
 def approaches_of(survey: Survey, maps: Maps, screening: Screening, footprint: Footprint) -> Approaches:
     covers = [*maps.land_cover.reliefs] if maps.land_cover else []
-    if survey.channels.sees_trees and screening.wooded is not None:
-        covers.append(_radar_relief(screening.wooded, screening))
+    if survey.channels.sees_trees and screening.cover is not None:
+        wooded = screening.cover.wooded
+        if maps.land_cover:
+            # The map has its own trees. Elsewhere the radar's are mostly crops.
+            wooded = np.where(maps.land_cover.unknown, wooded, np.float32(0))
+        covers.append(_radar_relief(wooded, screening.results))
     terrain, limit = maps.terrain.relief if maps.terrain else None, survey.settings.approach
     metric = survey.scene.ground(survey.grid).metres
     return Approaches(footprint, metric, terrain, covers, USUAL_LIMIT if limit is None else limit)

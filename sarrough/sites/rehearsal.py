@@ -9,16 +9,17 @@ import numpy as np
 
 from sarrough.runtime import progress
 from sarrough.runtime.array_types import Floats
-from sarrough.simd.windows import image_windows
 from sarrough.sites.approach import sample_heights
-from sarrough.sites.contrast import measure_contrast
 from sarrough.sites.footprints import Circle, Footprint, Strip
 from sarrough.sites.search import Field
+from sarrough.sites.straight_edges import straight_edges
 from sarrough.sites.strip_search import mark_centres
+from sarrough.stats.correlation import Correlation
 
 
-def _test_window() -> None:
-    measure_contrast(image_windows(np.ones((11, 11)), 11, 11), 1.0)
+def _find_edges() -> None:
+    even = np.ones((12, 12), np.float32)
+    straight_edges(even, even, 0.0, Correlation(), 1.0)
 
 
 def _metre_cells(points: Floats) -> Floats:
@@ -39,4 +40,4 @@ def _approach() -> None:
 
 def rehearsals(footprint: Footprint) -> list[Callable[[], None]]:
     small = Strip(8.0, 4.0, (0.0, math.pi)) if isinstance(footprint, Strip) else Circle(4.0)
-    return [partial(_search, small), _test_window, _approach]
+    return [partial(_search, small), _find_edges, _approach]

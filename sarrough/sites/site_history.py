@@ -1,10 +1,10 @@
-"""A site's backscatter through the dates, and what that asks of whoever inspects it."""
+"""A site's backscatter through the dates, and what it asks of whoever inspects the site."""
 
 from typing import Any
 
 import numpy as np
 
-from sarrough.classification.cover_evidence import weigh
+from sarrough.classification.cover_evidence import LEAST_ERROR_DB, weigh
 from sarrough.classification.history import History
 from sarrough.runtime.array_types import Mask
 from sarrough.sites.survey import Survey
@@ -14,9 +14,11 @@ LEAST_DATES = 4
 DRY = "It is as dark as water, and passed because its pattern lasts. So does that of ice and tidal flats."
 _TALL, _STALE = "A crop here may be tall", "not cover it, so a flood since then would not show"
 _FEW = "too few to tell trees or a flood by its history"
+_TREES = "The radar sees trees or a tall crop here, though the land-cover map shows open ground."
 # Words of each caution, and what the terminal says of the sites that have it.
 SITE_CAUTIONS = {
     _TALL: "Lush on some dates, so a crop may be tall",
+    _TREES: "Open on the map, but like trees to the radar",
     DRY: "As dark as water, but with a lasting pattern",
     _STALE: "Not covered by the newest date",
     _FEW: "Covered by too few dates",
@@ -28,10 +30,19 @@ def _lush_dates(survey: Survey, history: History) -> Mask:
     return weigh(survey.channels.limits, history.powers, 0).margins[1, :, 0] <= 0
 
 
+def tree_cautions(survey: Survey, history: History) -> list[str]:
+    """Where a map shows open ground, the radar's test for trees does not rule it out, and only warns."""
+    if not survey.cover_maps or "forest" in survey.settings.allow:
+        return []
+    forest_margin = survey.channels.weigh(history, np.inf).margins[1, 0]
+    return [_TREES] if forest_margin < LEAST_ERROR_DB else []
+
+
 def describe_history(survey: Survey, history: History, is_dry: bool) -> dict[str, Any]:
     """What a stack adds to a site in the summary."""
     dates, newest = survey.scene.dates, max(int(index[0]) for index in history.newest.values())
-    lush, cautions = _lush_dates(survey, history), []
+    lush = _lush_dates(survey, history)
+    cautions = tree_cautions(survey, history)
     if lush.any() and "forest" not in survey.settings.allow:
         when = "the newest among them" if lush[newest] else "though not on the newest"
         cautions.append(f"{_TALL}: it was as lush as trees on {lush.sum()} of the dates, {when}.")

@@ -2,26 +2,24 @@
 
 from typing import Any
 
-from sarrough.sites.reasons import Screening
+from sarrough.classification.seasons import LEAST_SEASON_DATES, spans_seasons
+from sarrough.sites.screening import Screening
 from sarrough.sites.site_history import LEAST_DATES, SITE_CAUTIONS
 from sarrough.sites.survey import Survey
 
-# Frost and crops last some months, so only a stack that is longer than this sees past them.
-_SEASON_DAYS = 180
 _WIDE_CHANGE_DB = 2.5
 
 
-def spans_seasons(survey: Survey) -> bool:
-    """Unknown dates get the benefit of the doubt, if there are enough of them."""
-    first, last = survey.scene.dates[0], survey.scene.dates[-1]
-    is_brief = first is not None and last is not None and (last - first).days < _SEASON_DAYS
-    return len(survey.scene.dates) >= LEAST_DATES and not is_brief
+def outlasts_frost(survey: Survey) -> bool:
+    """Whether a stack is longer than a winter. Enough unknown dates get the benefit of the doubt."""
+    dates = survey.scene.dates
+    return len(dates) >= LEAST_DATES and (None in (dates[0], dates[-1]) or spans_seasons(dates))
 
 
 def remark_on_few_dates(survey: Survey) -> None:
     """Say which of a stack's tests its dates are too few for."""
     count, channels, remarks = len(survey.scene.dates), survey.channels, survey.remarks
-    tells_forest = channels.sees_trees and "forest" not in channels.allow
+    tells_forest = channels.sees_trees and "forest" not in survey.radar_allows
     if count < LEAST_DATES and (survey.is_stack or survey.settings.stack):
         tests = ["changed ground from its usual swings", *["dry ground from water"] * bool(channels.limits)]
         tests += ["trees from crops and frost"] * tells_forest
@@ -35,10 +33,16 @@ def remark_on_few_dates(survey: Survey) -> None:
                 f"Only {held} of the dates {'has' if held == 1 else 'have'} the cross-polarised channel, "
                 f"which is too few to tell trees from crops and frost. Give at least {LEAST_DATES} that do."
             )
-        elif not spans_seasons(survey):
+        elif not outlasts_frost(survey):
             remarks.note(
-                "The dates span under six months, so a wood that is frozen on most of them can pass, and a "
-                "crop that is lush on most is forest. Add dates from other seasons."
+                "The dates span under six months of the year, so trees are told by their brightness and not "
+                "by their seasons. A wood that is frozen on most of them can pass, and a crop that is lush "
+                "on most is forest. Add dates from other seasons."
+            )
+        elif channels.radar.has_tree_model and channels.trees is None:
+            remarks.note(
+                "Trees are told by their brightness, so a crop that is lush on most dates is forest. To tell "
+                f"them by their seasons, give {LEAST_SEASON_DATES} or more known dates with both channels."
             )
     if not all(held[-1] for held in channels.held.values()):
         remarks.warn(
@@ -49,7 +53,8 @@ def remark_on_few_dates(survey: Survey) -> None:
 
 def remark_on_history(survey: Survey, screening: Screening, sites: list[dict[str, Any]]) -> None:
     """Say what the newest date and the sites' own histories give cause to doubt."""
-    if abs(shift := screening.shift_db) > _WIDE_CHANGE_DB:
+    shift = screening.shared.overall_db if screening.shared else 0.0
+    if abs(shift) > _WIDE_CHANGE_DB:
         survey.remarks.warn(
             f"On the newest date most of the ground is {abs(shift):.1f} dB "
             f"{'brighter' if shift > 0 else 'darker'} than usual. That is taken for weather or the season, "

@@ -43,7 +43,7 @@ class Correlation:
             for axis in (self.rows, self.columns)
         )
 
-    def independent_pixels(self, side: int) -> float:
+    def independent_pixels(self, side: float) -> float:
         """How many independent pixels a square is worth."""
         return side**2 / self.inflation(side)
 

@@ -23,7 +23,8 @@ from sarrough.runtime import progress
 from sarrough.runtime.array_types import Floats
 from sarrough.sites.appraisal import COLUMNS
 from sarrough.sites.footprints import axes_of
-from sarrough.sites.reasons import REASONS, Screening
+from sarrough.sites.reasons import REASONS
+from sarrough.sites.screening import Screening
 from sarrough.workflows.run.figure_inputs import title_of
 from sarrough.workflows.run.job import Job
 
@@ -48,6 +49,7 @@ _FORM = RasterForm(
 class SiteFiles:
     job: Job
     screening: Screening
+    preview: NDArray[Any]  # of the intensity
     outlines: list[Floats]  # in pixels, best first
     caption: str
     summary: Mapping[str, Any]
@@ -104,18 +106,18 @@ class SiteFiles:
 
     def _write_ground(self) -> None:
         staged = self.job.stage("ground", _FORM)
-        staged.write(Box.at(0, 0, staged.shape), _VALUES[self.screening.reasons])
+        staged.write(Box.at(0, 0, staged.shape), _VALUES[self.screening.results.reasons])
         self.job.geotiff_writer("ground", staged, _FORM)()
 
     def _draw(self) -> None:
         from sarrough.workflows.site_figures import draw_figures
 
-        intensity, ground = self.screening.intensity, _VALUES[self.screening.reasons]
-        draw_figures(self.job, intensity, ground, self.outlines, self._ends(), self.caption, self.summary)
+        ground = _VALUES[self.screening.results.reasons]
+        draw_figures(self.job, self.preview, ground, self.outlines, self._ends(), self.caption, self.summary)
 
     def writers(self) -> list[Callable[[], None]]:
         """For `Job.write`."""
-        grid, free = self.job.grid, (self.screening.reasons == 0).view(np.uint8)
+        grid, free = self.job.grid, self.screening.free.view(np.uint8)
         with progress.during("Outlining the ground"):
             _, passed = trace(free, Affine(grid.step, 0, grid.offset, 0, grid.step, grid.offset))
         figures = [self._draw] * self.job.run.settings.figures

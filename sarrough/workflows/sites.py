@@ -27,9 +27,10 @@ from sarrough.sites.obstacles import (
     describe_approach,
     doubt_approach,
 )
-from sarrough.sites.reasons import read_maps
 from sarrough.sites.rehearsal import rehearsals
+from sarrough.sites.screening import screen
 from sarrough.sites.search import Field
+from sarrough.sites.site_maps import read_maps
 from sarrough.sites.stack_findings import remark_on_few_dates, remark_on_history
 from sarrough.sites.survey import Survey
 from sarrough.workflows.partitions.choice import partition_type
@@ -84,9 +85,11 @@ def _search(run: Run, appraiser: Appraiser, approaches: Approaches) -> tuple[lis
     survey, screening, settings = appraiser.survey, appraiser.screening, appraiser.survey.settings
     footprint = approaches.footprint
     with progress.during("Measuring the room"):
-        free, cells, grades = screening.reasons == 0, screening.counts(), appraiser.grades(footprint)
-        parts = free if screening.regions is None else screening.regions * free
-        field = Field(parts, survey.scene.ground(survey.grid).metres)
+        cells = screening.results.counts()
+        grades = appraiser.grades(footprint)
+        # A border between regions is likelier than not a real one, even where no pixel shows it.
+        places = screening.free if screening.regions is None else screening.free * screening.regions
+        field = Field(places, survey.scene.ground(survey.grid).metres)
     is_reached = bool if settings.approach is None else approaches.is_clear
     sites = field.find(footprint, settings.top, appraiser.accepts, grades, is_reached)
     with run.timed("approaches"), progress.during("Testing approaches"):
@@ -116,9 +119,9 @@ def run_sites(path: Named, settings: Settings) -> Result:
         if (grid := partition.site_cells(_MOST_CELLS)) != job.grid:
             job = replace(job, grid=grid)
         _check(job, footprint)
-        looks, correlation = job.looks.value, job.diagnosis.fresh_correlation
+        channels = partition.job.channels
         survey = Survey(
-            job.scene, grid, partition.job.channels, looks, correlation, run.settings, job.runner, run.remarks
+            job.scene, grid, channels, job.looks.value, job.diagnosis, run.settings, job.runner, run.remarks
         )
         check_approach(survey)
         remark_on_cover(survey)
@@ -128,7 +131,10 @@ def run_sites(path: Named, settings: Settings) -> Result:
         run.remarks.announce()
         with run.timed("loading"):
             load_kernels([*partition.loads, *rehearsals(footprint)], job.runner.threads)
-        screening = partition.screen(survey, maps)
+        units = partition.measure(survey)
+        with run.timed("screening"):
+            screening = screen(survey, maps, units)
+        del units
         partition.missing_pixels.warn(run.remarks)
         appraiser = Appraiser(survey, screening, maps.terrain.slopes if maps.terrain else None)
         with run.timed("searching"), closing(approaches_of(survey, maps, screening, footprint)) as approaches:
@@ -138,7 +144,8 @@ def run_sites(path: Named, settings: Settings) -> Result:
         said = f"{caution(survey)} {approach_caution(survey)}"
         results = {**found, "caution": said, **describe_cover(survey, maps)}
         outlines = [appraiser.in_pixels(site.outline) for site in sites]
-        files = SiteFiles(job, screening, outlines, _caption(job, footprint), job.summary(results))
+        caption = _caption(job, footprint)
+        files = SiteFiles(job, screening, partition.preview.array, outlines, caption, job.summary(results))
         job.write([*partition.writers(), *files.writers()])
         return job.finish(results)
 

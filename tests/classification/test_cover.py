@@ -2,19 +2,23 @@ import numpy as np
 import pytest
 from scipy import special
 
-from sarrough.classification.cover import COVER_NAMES, decide, log_odds
+from sarrough.classification.cover import COVER_NAMES, decide, inshore, log_odds
 from sarrough.classification.cover_evidence import Power, weigh
 from sarrough.classification.cover_limits import Radar, land_level
 
 PAIR = ("co", "cross")
 
 
-def cover_of(radar, co=None, cross=None, looks=500, noise=0, land=None, **options):
+def evidence_of(radar, co=None, cross=None, looks=500, noise=0, land=None):
     """Levels are in dB, before any noise is added."""
     levels = {"co": co, "cross": cross}
     signals = {name: 10 ** (np.atleast_1d(levels[name]) / 10) for name in radar.channels}
     powers = {name: Power(signal, signal + noise) for name, signal in signals.items()}
-    return decide(weigh(radar.limits(land), powers, 1 / looks), **options)
+    return weigh(radar.limits(land), powers, 1 / looks)
+
+
+def cover_of(*levels, allow=(), reach=None, **options):
+    return decide(evidence_of(*levels, **options), allow, reach)
 
 
 @pytest.mark.parametrize(
@@ -86,7 +90,8 @@ def test_a_town_does_not_make_land_of_the_water_beside_it():
     co, cross = np.full((2, 9, 12), [[[-13.0]], [[-30.0]]])
     cross[:, 5:] = -25
     co[:, 6:], cross[:, 6:] = -9, -21
-    passes = cover_of(Radar("L", PAIR, False, "VV"), co, cross, reach=1).passes
+    evidence = evidence_of(Radar("L", PAIR, False, "VV"), co, cross)
+    passes = decide(evidence, reach=1).passes & ~inshore(evidence, 1)
     assert passes[:, 6:].all() and not passes[:, :6].any()
 
 

@@ -121,6 +121,9 @@ def facts(site: Record, summary: Record) -> Iterator[Fact]:
         yield "Surface", f"Even, with a little texture (alpha {signed(site['alpha'], 0)})"
     if site["grade"] is not None:
         left_out = " ".join([*summary["cover"]["allowed"], *summary["cover"]["untested"]])
+        if len(summary["cover"]["sources"]) > 1:
+            # A map stands beside the radar, and it decides on trees.
+            left_out += " forest"
         hazards = [name for name in HAZARDS if name not in left_out]
         margin = f"from {' and '.join(hazards)}" if hazards else "in a partial test of the cover"
         yield f"Grade {site['grade']} of 3", f"A {_GRADES[site['grade']]} margin {margin}"

@@ -23,7 +23,7 @@ from sarrough.workflows.run.job import Job
 from sarrough.workflows.run.results import Run
 
 if TYPE_CHECKING:
-    from sarrough.sites.reasons import Maps, Screening
+    from sarrough.sites.ground_units import Units
     from sarrough.sites.survey import Survey
 
 RASTERS = {
@@ -84,8 +84,8 @@ class Partition(ABC):
         return self.job.grid
 
     @abstractmethod
-    def screen(self, survey: "Survey", maps: "Maps") -> "Screening":
-        """Give each of those cells its reason."""
+    def measure(self, survey: "Survey") -> "Units":
+        """Pass over the scene, and give what the screening needs of the units under those cells."""
 
     def writers(self) -> list[Callable[[], None]]:
         """The calls that write its `files`."""

@@ -26,7 +26,7 @@ from sarrough.workflows.run.job import Job
 from sarrough.workflows.run.results import Run
 
 if TYPE_CHECKING:
-    from sarrough.sites.reasons import Maps, Screening
+    from sarrough.sites.ground_units import Units
     from sarrough.sites.survey import Survey
 
 
@@ -55,8 +55,15 @@ class RegionPartition(Partition):
     @staticmethod
     def check_options(run: Run) -> None:
         settings = run.settings
-        # `sites` still seeks hazards in windows.
-        if run.command != "map":
+        if run.command == "sites":
+            if "step" in settings.given:
+                run.remarks.note("--step has no effect with --regions, where every pixel is tested.")
+            if "window" in settings.given:
+                run.remarks.note(
+                    "With --regions, --window sets only how far the tests of shores, change and dry ground "
+                    "look around a pixel."
+                )
+            run.settle(replace(settings, step=None))
             return
         if settings.context:
             raise OptionError("Give --regions or --context, not both: regions already pool their pixels.")
@@ -149,12 +156,15 @@ class RegionPartition(Partition):
             )
         return Grid(shape, side, side)
 
-    def screen(self, survey: "Survey", maps: "Maps") -> "Screening":
-        from sarrough.sites.region_screening import screen_regions
+    def measure(self, survey: "Survey") -> "Units":
+        from sarrough.sites.region_units import region_units
 
         self._find()
         with self.job.run.timed("screening"):
-            return screen_regions(survey, maps, self.numbers, self.table, self.cover, self.preview.array)
+            return region_units(survey, self.numbers, self.table, self._cover_of)
+
+    def _cover_of(self, table: Regions) -> RegionCover:
+        return self.cover if table is self.table else self._judge_cover(table)
 
     def writers(self) -> list[Callable[[], None]]:
         return [

@@ -36,6 +36,8 @@ NUMBERS = RasterForm(("region",), "uint32", 0)
 _TASKS_ACROSS, _MOST_TILES = 4, 8
 # A tile's dates are gone through more than once. More than this many are read again, and not held.
 _HELD_DATES = 12
+# Where mixed ground is cut is partly chance. It is not left to `--seed`, so a scene has one set of regions.
+_BORDER_SEED = 0
 
 
 class _Dates(Sequence[NDArray[Any]]):
@@ -112,7 +114,7 @@ def segmenter_of(job: Job) -> Segmenter:
     """Borders use the cross-polarised channel too, if there is one."""
     levels = tuple(_level(scene) for scene in (job.scene, job.channels.partner) if scene)
     correlation = job.diagnosis.fresh_correlation
-    return Segmenter(job.looks.value, correlation, levels, job.run.settings.seed, len(job.scene.dates))
+    return Segmenter(job.looks.value, correlation, levels, _BORDER_SEED, len(job.scene.dates))
 
 
 def find_regions(

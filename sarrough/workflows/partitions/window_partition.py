@@ -25,7 +25,7 @@ from sarrough.workflows.partitions.partition import RASTERS, Partition, fit_band
 from sarrough.workflows.run.results import Run
 
 if TYPE_CHECKING:
-    from sarrough.sites.reasons import Maps, Screening
+    from sarrough.sites.ground_units import Units
     from sarrough.sites.survey import Survey
 
 
@@ -108,8 +108,8 @@ class WindowPartition(Partition):
     def remark(self, flagged_cells: Mapping[str, int]) -> None:
         remark_on_windows(flagged_cells, self.job.grid, self.job.run.remarks)
 
-    def screen(self, survey: "Survey", maps: "Maps") -> "Screening":
-        from sarrough.sites.window_screening import screen_windows
+    def measure(self, survey: "Survey") -> "Units":
+        from sarrough.sites.window_units import measure_windows
 
         with self.job.run.timed("screening"):
-            return screen_windows(survey, maps, self.scene_sinks)
+            return measure_windows(survey, self.scene_sinks)
