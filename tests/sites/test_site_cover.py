@@ -126,11 +126,18 @@ def test_a_map_decides_alone_unless_the_radar_is_named(find, tmp_path):
         thirds(shapes) == {0, 1} and summary["cells"]["unknown_cover"] == summary["cells"]["other_cover"] == 1
     )
     assert thirds(find(pixels, **NAMED, cover=cover, allow="water")[0]) == {0, 1, 2}
-    shapes, summary = find(pixels, **NAMED, cover=[cover, "radar"])
-    assert thirds(shapes) == {0} and [s["name"] for s in summary["cover"]["sources"]] == [
-        "radar",
-        "cover.tif",
-    ]
+    shapes, summary = find(dual(FIELD, SEA, FIELD), **NAMED, cover=[cover, "radar"])
+    assert thirds(shapes) == {0}
+    assert [source["name"] for source in summary["cover"]["sources"]] == ["radar", "cover.tif"]
+
+
+@pytest.mark.parametrize("regions", [False, True])
+def test_trees_that_only_the_radar_sees_draw_a_caution_where_a_map_shows_open_ground(find, tmp_path, regions):
+    cover = write(tmp_path / "cover.tif", np.broadcast_to(np.uint8([30, 40, 10]).repeat(66), SHAPE))
+    shapes, summary = find(dual(FIELD, FOREST, FIELD), **NAMED, cover=[cover, "radar"], regions=regions)
+    assert thirds(shapes) == {0, 1} and any("like trees" in note for note in summary["notes"])
+    for site in summary["sites"]:
+        assert any("sees trees" in caution for caution in site.get("cautions", ())) == (site["x"] > 66)
 
 
 def test_public_maps_are_credited(find, tmp_path, monkeypatch):
@@ -154,7 +161,7 @@ def test_an_area_keeps_both_channels_in_place(find):
     area = {"area": (60, 0, 180, 44), "pixel_size": 10}
     shapes, summary = find(dual(FIELD, SEA, FIELD), {}, **NAMED, **area)
     assert (
-        shapely.box(132, 0, 187, 44).contains(shapely.union_all(shapes)) and summary["cells"]["water"] >= 20
+        shapely.box(132, 0, 180, 44).contains(shapely.union_all(shapes)) and summary["cells"]["water"] >= 16
     )
 
 

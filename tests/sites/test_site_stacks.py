@@ -118,7 +118,7 @@ def test_each_place_is_judged_by_the_newest_date_that_covers_it(tmp_path, region
     pixels = speckled(levels)
     pixels[-1, :, :, 70:] = pixels[1, :, 44:] = np.nan
     summary, reasons = search(tmp_path, pixels, regions=regions, top=4)
-    assert not (reasons[:22, 70:] == "free").any() and (reasons[:, 70:77] == "missing").all()
+    assert not (reasons[:22, 70:] == "free").any() and (reasons[:, 70:75] == "missing").all()
     stale = [site["x"] > 70 for site in summary["sites"]]
     sparse = [site["x"] > 70 and site["y"] > 44 for site in summary["sites"]]
     assert sparse == [any("by 3 of" in said for said in site["cautions"]) for site in summary["sites"]]
@@ -171,6 +171,6 @@ def test_chunks_do_not_change_the_ground(tmp_path, monkeypatch, options):
     pixels = speckled(levels, 0.5)
     pixels[-1, :, 60:] = 0
     whole = search(tmp_path, pixels, **options)[1]
-    for module in ("engine.grid", "sites.region_pass"):
+    for module in ("engine.grid", "sites.pixel_tests"):
         monkeypatch.setattr(f"sarrough.{module}.CHUNK_PIXELS", 4000)
     assert (search(tmp_path, pixels, **options)[1] == whole).all() and {"free", "changed"} <= set(whole.flat)

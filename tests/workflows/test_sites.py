@@ -38,7 +38,7 @@ PLACES = {
 @pytest.mark.parametrize("name", PLACES)
 def test_a_strip_at_37_degrees_is_found(find, name):
     (east, north), local = local_metres(PLACES[name], (286, 286))
-    corridor = affinity.rotate(shapely.box(-170, -900, 170, 900), -37)
+    corridor = affinity.rotate(shapely.box(-200, -900, 200, 900), -37)
     pixels = g0(np.where(shapely.contains_xy(corridor, east, north), -np.inf, -1.5), 4)
     shapes, summary = find(pixels, PLACES[name], strip=(1200, 30))
     assert summary["sites"][0]["heading"] == pytest.approx(37, abs=5)
