@@ -388,7 +388,9 @@ def test_operas_hills_give_the_sites_of_their_folder(real, server, tmp_path):
             == 137
         )
     own, fetched = (
-        sarrough.find_sites(scene, tmp_path / name, stack=True, diameter=100, figures=False).summary
+        sarrough.find_sites(
+            scene, tmp_path / name, stack=True, regions=True, diameter=100, figures=False
+        ).summary
         for scene, name in ((folder, "own"), (tmp_path / "stack", "fetched"))
     )
     assert own["sites"] and fetched["sites"] == own["sites"] and len(fetched["dates"]) == 31

@@ -182,8 +182,9 @@ def test_a_stack_is_the_same_whether_its_dates_are_held_or_read_again(tmp_path, 
     np.testing.assert_allclose(read(tmp_path / "out0" / "mean.tif"), mean, rtol=1e-5)
 
 
-def test_the_field_in_brazil_is_a_region(real, tmp_path):
+def test_the_regions_of_the_field_in_brazil_end_at_its_borders(real, tmp_path):
+    """A corner that departs on the newest date is a region of its own."""
     numbers = mapped(real / "stacks" / "brazil", tmp_path / "out", stack=True)[0]["regions"]
-    is_field = numbers == numbers[30, 30]
+    is_field = np.isin(numbers, [numbers[30, 30], numbers[8, 6]])
     assert is_field[5:35, 5:35].mean() > 0.95 and is_field[35:52, 40:58].mean() > 0.95
     assert not is_field[:, 75:].any() and not is_field[70:, 45:].any()
