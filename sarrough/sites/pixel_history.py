@@ -31,7 +31,6 @@ class DateImage(NamedTuple):
     """One channel on one date."""
 
     channel: str
-    intensity: Singles  # 0 where it is missing
     logs: Singles  # ln I, and 0 where it is missing
     valid: Mask | None  # None if no pixel is missing
     saturated: Mask | None
@@ -52,6 +51,11 @@ class DateImage(NamedTuple):
         return (self.logs - around) * self.valid, self.valid
 
 
+def covered_by(valid: Mask) -> Mask:
+    """The pixels that a date speaks for: those that it has, and its holes."""
+    return valid if valid.all() else np.asarray(ndimage.maximum_filter(valid, COVERED_SIDE))
+
+
 def read_images(scene: Scene, box: Box, channels: list[str]) -> Iterator[list[DateImage]]:
     """For each date from the oldest, those of some channels that it has."""
     for index in range(len(scene.dates)):
@@ -63,7 +67,7 @@ def read_images(scene: Scene, box: Box, channels: list[str]) -> Iterator[list[Da
                 valid = None if pixels.intensity.min() > 0 else pixels.intensity > 0
                 positive = pixels.intensity if valid is None else np.where(valid, pixels.intensity, 1)
                 logs = np.log(positive).astype(np.float32, copy=False)
-                images.append(DateImage(channel, pixels.intensity, logs, valid, pixels.saturated))
+                images.append(DateImage(channel, logs, valid, pixels.saturated))
         yield images
 
 
@@ -184,7 +188,7 @@ def read_history(scene: Scene, box: Box, names: list[str], clutter: Clutter) -> 
     saturated = np.zeros(box.shape, bool)
     for images in read_images(scene, box, names):
         first = images[0]
-        covered = None if first.valid is None else ndimage.maximum_filter(first.valid, COVERED_SIDE)
+        covered = None if first.valid is None else covered_by(first.valid)
         for image in images:
             channels[image.channel].add(image, covered)
         if first.saturated is not None:

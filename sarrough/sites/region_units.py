@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from sarrough.classification.channels import RegionCover
 from sarrough.engine.blockwise import Chunk, blockwise
@@ -14,7 +13,7 @@ from sarrough.engine.grid import reduce_windows
 from sarrough.io.output.scratch import StagedArray
 from sarrough.segmentation.region_table import Regions, homogeneous_probability
 from sarrough.sites.ground_units import Units
-from sarrough.sites.pixel_history import COVERED_SIDE
+from sarrough.sites.pixel_history import COVERED_SIDE, covered_by
 from sarrough.sites.pixel_tests import square_chunks
 from sarrough.sites.survey import Survey
 
@@ -29,8 +28,7 @@ def _missed_dates(chunk: Chunk, in_region: NDArray[np.bool_]) -> NDArray[np.uint
     missed = np.zeros(pixels.shape, np.uint16)
     is_waiting = in_region.copy()
     for index in range(len(scene.dates) - 1, 0, -1):
-        valid = scene.read(box, index=index).intensity > 0
-        covered = valid if valid.all() else ndimage.maximum_filter(valid, COVERED_SIDE)
+        covered = covered_by(scene.read(box, index=index).intensity > 0)
         is_waiting &= ~covered[pixels.within(box)]
         if not is_waiting.any():
             break

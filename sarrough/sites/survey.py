@@ -59,8 +59,7 @@ class Survey:
     @property
     def tested_channels(self) -> list[str]:
         """Those in which edges are sought: the scene's own, and any other that shares none of its speckle."""
-        partner = self.channels.partner
-        return [self.scene.own] if partner is None else [self.scene.own, partner.own]
+        return list(self.log_offsets)
 
     @cached_property
     def log_offsets(self) -> dict[str, float]:

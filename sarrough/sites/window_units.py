@@ -32,8 +32,7 @@ def _measure(
     parts = [potts.own_evidence(pool, channels.looks, breaks, correlation) for pool in pools]
     likelihoods = np.concatenate(parts, axis=1).reshape(3, *cells.shape)
     pixels = {scene.own: cells.intensities}
-    pixels |= {name: scene.read_dates(chunk.pixels, name).intensity for name in channels.others}
-    means = {name: mean_over_dates(dates) for name, dates in pixels.items()}
+    means = {scene.own: mean_over_dates(pixels[scene.own])}
     with np.errstate(divide="ignore"):
         log_mean = np.log(window_means(means[scene.own], window, step)).astype(np.float32)
     layers: dict[str, Any] = {
@@ -45,6 +44,9 @@ def _measure(
     is_stack = len(scene.dates) > 1
     if not (is_stack or channels.limits):
         return layers
+    for name in channels.others:
+        pixels[name] = scene.read_dates(chunk.pixels, name).intensity
+        means[name] = mean_over_dates(pixels[name])
     series = {name: window_series(pixels[name], window, step) for name in channels.scenes}
     seen = seen_windows(pixels[scene.own], window, step) if is_stack else np.ones((1, *cells.shape), bool)
     history = channels.history(series, seen, centres(chunk.cells, window, step))
